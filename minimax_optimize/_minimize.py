@@ -264,8 +264,9 @@ def minimize_max(
     ``linear_solver``
         ``"dense"``, ``"cholmod"`` (needs scikit-sparse), ``"scipy"`` (sparse), or
         ``"low-rank"`` (limited memory, for ``"primal-dual"`` only). The default,
-        ``"auto"``, picks ``"low-rank"`` for many variables and few dense rows, and for
-        a sparse problem CHOLMOD if it is installed.
+        ``"auto"``, picks the path with the least predicted work: ``"low-rank"`` for
+        many variables and few dense rows, and for sparse values or constraints CHOLMOD
+        if it is installed.
 
     **Options with** `over`
 

@@ -10,6 +10,7 @@ from ._display import ReadableResult
 from ._driver import Finished
 from ._evaluation.budget import LimitReached
 from ._iterate import Iterate
+from ._linalg.products import to_dense
 from ._measures import gap, lagrangian_gradient, optimality, violation
 from ._problem.problem import Problem
 from ._problem.sources import find_sources
@@ -57,6 +58,8 @@ def _user_view(problem: Problem, best: Iterate) -> tuple[Vector, Any, Vector]:
         problem.function, best.point, best.multipliers
     )[0]
     values, jacobian = point.values, point.jacobian
+    if function.was_dense and jacobian is not None:
+        jacobian = to_dense(jacobian)
     if not function.affine:
         values = np.where(np.abs(values) == FAR, np.copysign(np.inf, values), values)
     if function.callables.is_complex:

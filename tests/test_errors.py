@@ -328,6 +328,7 @@ TOO_LARGE = {
             "fun_list": np.sum,
             "x0": np.ones(500),
             "constraints": LinearConstraint(eye_array(50_000, 500), 0, 1),
+            "linear_solver": "dense",
         },
         r"constraints\[0\], .* Pass jac_sparsity",
     ),

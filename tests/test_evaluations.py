@@ -111,7 +111,8 @@ def test_maxfev_returns_the_best_feasible_point(share, jac):
     """The first steps leave the feasible set, where the objective is lower."""
     outside = NonlinearConstraint(squared_norm, 4, np.inf, jac=lambda x: 2 * x)
     call = {"x0": START, "jac": jac, "constraints": outside}
-    maxfev = int(share * minimize_max(samples.values, **call).nfev)
+    first = minimize_max(samples.values, **call, maxiter=0).nfev
+    maxfev = first + int(share * (minimize_max(samples.values, **call).nfev - first))
     function = Recorded(samples.values)
     res = minimize_max(function, **call, maxfev=maxfev)
     assert res.status == 1

@@ -21,9 +21,15 @@ from .._problem.user_function import Domain, UserFunction
 from .._typing import Indices, Mask, Vector
 from .arrays import as_numbers, as_per_variable, as_real, materialise
 from .bounds import make_box
-from .constraints import list_constraints, make_constraints
+from .constraints import join_constraints, list_constraints, read_constraints
 from .derivatives import read_hessian, read_jacobian, require_finite
-from .linear_solver import limit_memory, list_sources, select_solver
+from .linear_solver import (
+    gains_from_sparsity,
+    limit_memory,
+    list_sources,
+    select_solver,
+    stage_updates,
+)
 from .options import CommonOptions
 
 
@@ -230,11 +236,18 @@ def build_problem(
     sparse = user.sparse = bool(user.sparse)
     user.curvature = read_hessian(call.hess, call.hessp, user, n)
     listed = list_constraints(call.constraints)
-    constraints = make_constraints(listed, first.x, domain, sparse, budget, mapper)
+    read = read_constraints(listed, first.x, domain, sparse, budget, mapper)
+    rows = [(constraint.function, constraint.point) for constraint in read]
+    if not sparse and gains_from_sparsity(user, first, rows, options.linear_solver):
+        sparse = user.was_dense = True
+        user.set_format(True, first)
+    constraints = join_constraints(read, sparse)
     sources = list_sources(user, first, constraints)
     solver = select_solver(
         sources, options.linear_solver, default_method, solves_systems
     )
+    if sparse and constraints is not None and constraints.equality.size:
+        stage_updates(sources, solver)
     if solver == "low-rank":
         joint = limit_memory(sources)
         constraints = constraints and replace(constraints, joint_curvature=joint)

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import (
@@ -14,7 +14,6 @@ from scipy.optimize import (
     NonlinearConstraint,
     OptimizeWarning,
 )
-from scipy.sparse import csr_array
 
 from .._derivatives.curvature import (
     Curvature,
@@ -22,10 +21,11 @@ from .._derivatives.curvature import (
     UserStrategy,
     WeightedHessian,
 )
+from .._derivatives.quasi_newton import fits_dense_elements
 from .._evaluation.budget import Budget
 from .._evaluation.callables import Callables
 from .._evaluation.workers import Mapper
-from .._linalg.products import irregular, is_dense, to_dense
+from .._linalg.products import as_sparse, irregular, is_dense
 from .._problem.box import Box, inward
 from .._problem.composition import Rows, Stack
 from .._problem.constraints import Constraints
@@ -47,6 +47,16 @@ class _Setting:
     sparse: bool
     budget: Budget
     mapper: Mapper | None
+
+
+class Read(NamedTuple):
+    """One constraint at the start, with its Jacobian in the format that it came in."""
+
+    function: UserFunction
+    point: Point
+    lower: Vector
+    upper: Vector
+    hess: Any
 
 
 def list_constraints(constraints: Any) -> list[Any]:
@@ -97,12 +107,12 @@ def _linear(
 ) -> tuple[UserFunction, Point]:
     given = constraint.A
     matrix = as_matrix(given, (given.shape[0], setting.x.size), f"{name}.A", copy=False)
-    if not setting.sparse and not is_dense(matrix):
-        require_rows(matrix.shape[0], setting.x.size, name, SPARSE_ADVICE)
-    matrix = csr_array(matrix) if setting.sparse else to_dense(matrix)
+    if setting.sparse:
+        matrix = as_sparse(matrix)
     callables = Callables([partial(type(matrix).__matmul__, matrix)], (), name)
     derivatives = Derivatives(matrix, trusted=True)
     function = UserFunction(callables, derivatives, setting.domain)
+    function.sparse = not is_dense(matrix)
     return function, function.evaluate(setting.x)
 
 
@@ -126,7 +136,7 @@ def _curvature(hess: Any, function: UserFunction, n: int) -> Curvature | None:
             f"{name} is ignored, since the matrix of a HessianUpdateStrategy is dense. "
             "A sparse problem uses the built-in updates.",
             OptimizeWarning,
-            stacklevel=7,
+            stacklevel=5,
         )
     elif callable(hess):
         return WeightedHessian(hess, function.callables, name)
@@ -151,14 +161,13 @@ def _nonlinear(
         setting.x.size,
         f"{name}.jac",
     )
-    if not setting.sparse:
-        require_rows(values.size, setting.x.size, name, SPARSE_ADVICE)
-    elif derivatives.scheme is not None and derivatives.pattern is None:
+    if derivatives.scheme is not None and derivatives.pattern is None:
         advice = "Give it finite_diff_jac_sparsity, or a jac with a sparse value."
+        advice = advice if setting.sparse else f"{SPARSE_ADVICE} {advice}"
         require_rows(values.size, setting.x.size, name, advice)
     function = UserFunction(callables, derivatives, setting.domain)
-    function.sparse = setting.sparse or derivatives.pattern is not None
-    function.curvature = _curvature(constraint.hess, function, setting.x.size)
+    if setting.sparse:
+        function.sparse = True
     function.start_at(point := Point(setting.x, values))
     return function, point
 
@@ -178,9 +187,7 @@ def _limits(constraint: Any, size: int, name: str) -> tuple[Vector, Vector]:
     return np.broadcast_to(lower, size), np.broadcast_to(upper, size)
 
 
-def _read(
-    constraint: Any, name: str, setting: _Setting
-) -> tuple[UserFunction, Point, Vector, Vector]:
+def _read(constraint: Any, name: str, setting: _Setting) -> Read:
     constraint, args = _standard(constraint, name)
     if isinstance(constraint, LinearConstraint):
         function, point = _linear(constraint, name, setting)
@@ -194,34 +201,55 @@ def _read(
             OptimizeWarning,
             stacklevel=5,
         )
-    return function, point, *_limits(constraint, point.values.size, name)
+    limits = _limits(constraint, point.values.size, name)
+    return Read(function, point, *limits, getattr(constraint, "hess", None))
 
 
-def make_constraints(
+def read_constraints(
     listed: Sequence[Any],
     x: Vector,
     domain: Domain,
     sparse: bool,
     budget: Budget,
     mapper: Mapper | None,
-) -> Constraints | None:
-    if not listed:
-        return None
+) -> list[Read]:
+    """`sparse` says that the objective's Jacobian is."""
     setting = _Setting(x, domain, sparse, budget, mapper)
     read = []
     # A comprehension is a frame of its own before Python 3.12, and would move warnings.
     for k, item in enumerate(listed):
         read.append(_read(item, f"constraints[{k}]", setting))
-    functions, points, lowers, uppers = zip(*read, strict=True)
+    return read
+
+
+def _needs_its_pattern(function: UserFunction, point: Point) -> bool:
+    """Whether the differences or the secant matrices of a dense problem gain by it."""
+    if function.derivatives.scheme is not None:
+        return function.derivatives.pattern is not None
+    if function.affine or fits_dense_elements(point.values.size, point.x.size):
+        return False
+    return not is_dense(function.jacobian(point))
+
+
+def join_constraints(read: Sequence[Read], sparse: bool) -> Constraints | None:
+    """Stack the constraints, for the sparse path or the dense one."""
+    if not read:
+        return None
+    for function, point, _, _, hess in read:
+        if not sparse:
+            require_rows(point.values.size, point.x.size, function.name, SPARSE_ADVICE)
+        function.set_format(sparse or _needs_its_pattern(function, point), point)
+        function.curvature = _curvature(hess, function, point.x.size)
+    functions, points, lowers, uppers, _ = zip(*read, strict=True)
     lower, upper = np.concatenate(lowers), np.concatenate(uppers)
     above = np.flatnonzero(upper < np.inf)
     below = np.flatnonzero((lower > -np.inf) & (lower < upper))
     rows = np.concatenate((above, below))
     signs = np.repeat([1.0, -1.0], [above.size, below.size])
     stack = Stack(functions, sparse)
-    function = Rows(stack, rows, signs, np.concatenate((upper[above], lower[below])))
-    start = function.combine(stack.combine(*points))
-    return Constraints(function, (lower == upper)[rows], start)
+    joined = Rows(stack, rows, signs, np.concatenate((upper[above], lower[below])))
+    start = joined.combine(stack.combine(*points))
+    return Constraints(joined, (lower == upper)[rows], start)
 
 
 def _is_met(given: Any, name: str, x: Vector, box: Box | None) -> bool:

@@ -1,6 +1,8 @@
 """Choose the linear solver of a call, and the form of curvature that goes with it."""
 
 import warnings
+from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from scipy.optimize import OptimizeWarning
@@ -9,18 +11,22 @@ from scipy.sparse.linalg import LinearOperator
 
 from .._derivatives.curvature import GradientDifferences, UserStrategy
 from .._derivatives.limited_memory import PAIRS, LimitedMemory
+from .._derivatives.staged import StagedUpdates
 from .._linalg import choose_solver
 from .._linalg.pattern import long_rows
+from .._linalg.products import is_dense
+from .._linalg.work import NEGLIGIBLE, dense_work, low_rank_work, sparse_work
 from .._problem.constraints import Constraints
 from .._problem.function import Point
 from .._problem.sources import Source, find_sources
 from .._problem.user_function import UserFunction
-from .._typing import Matrix
-from .memory import SPARSE_ADVICE, require_entries, require_room
+from .._typing import Indices, Matrix
+from .memory import SPARSE_ADVICE, has_room, require_entries, require_room
 
 _WIDE = 500  # variables, from which limited memory pays…
 _WIDE_WITH_SPARSE_HESS = 2000  # …and conjugate gradients beat dense factors
 _VARIABLES_PER_ROW = 4
+_CLEARLY = 1.5  # the gain in work for which a problem leaves its own format's path
 _ROW_COPIES = 7  # at the iterate, the trial and the best point, stacked and scaled
 _VECTORS = 3 * PAIRS + 100  # the pairs, the verdict's basis and the work arrays
 
@@ -66,6 +72,69 @@ def _is_wide(sources: list[Source], rows: int) -> bool:
     return first.x.size >= max(_WIDE, _VARIABLES_PER_ROW * rows) and _has_long_rows(
         user, first
     )
+
+
+def _row_lengths(function: UserFunction, point: Point) -> Indices:
+    """Return the number of entries in each row, without taking any difference."""
+    layout = function.derivatives.pattern
+    if layout is None and function.derivatives.scheme is None:
+        layout = function.jacobian(point)
+    if layout is None or is_dense(layout):
+        return np.full(point.values.size, point.x.size)
+    return np.diff(layout.indptr)
+
+
+def _sparse_work(parts: Sequence[tuple[UserFunction, Point]]) -> float:
+    user, first = parts[0]
+    lengths = np.concatenate([_row_lengths(*part) for part in parts])
+    # Without a Hessian, a long row may need the pairs of limited memory.
+    is_unknown = not user.affine and user.curvature is None
+    needs_pairs = is_unknown and _has_long_rows(user, first)
+    return sparse_work(lengths, first.x.size, 2 * PAIRS * needs_pairs)
+
+
+def _low_rank_work(user: UserFunction, rows: int, n: int) -> float:
+    return low_rank_work(rows + 2 * PAIRS * (not user.affine), n)
+
+
+def gains_from_sparsity(
+    user: UserFunction,
+    first: Point,
+    constraints: Sequence[tuple[UserFunction, Point]],
+    requested: str,
+) -> bool:
+    """Whether sparse constraints should take a dense objective to the sparse path."""
+    n, parts = first.x.size, [(user, first), *constraints]
+    rows = sum(point.values.size for _, point in parts)
+    work = dense_work(rows, n)
+    if requested == "auto" and n >= max(_WIDE, _VARIABLES_PER_ROW * rows):
+        work = _low_rank_work(user, rows, n)
+    if not constraints or requested in ("dense", "low-rank") or work < NEGLIGIBLE:
+        return False
+    if not any(_row_lengths(*part).min(initial=n) < n / 2 for part in constraints):
+        return False
+    if _CLEARLY * _sparse_work(parts) > work:
+        return False
+    source = Source(user, first, np.zeros(first.values.size))
+    return user.affine or user.curvature is None or issparse(_given_hessian(source))
+
+
+def _automatic(sources: list[Source], is_wide: bool, default_method: bool) -> str:
+    """Return the solver with the least predicted work."""
+    (user, first, _), parts = sources[0], [source[:2] for source in sources]
+    n, rows = first.x.size, sum(source.point.values.size for source in sources)
+    usual = choose_solver("auto", bool(user.sparse))
+    if user.was_dense:
+        return usual
+    if is_wide and default_method and all(map(_suits_low_rank, sources)):
+        # Alone, long rows have their best curvature on the low-rank path.
+        has_choice = user.sparse and (user.affine or len(sources) > 1)
+        if not has_choice or _low_rank_work(user, rows, n) < _sparse_work(parts):
+            return "low-rank"
+    work = _sparse_work(parts) if user.sparse else 0.0
+    if work > max(NEGLIGIBLE, _CLEARLY * dense_work(rows, n)) and has_room(rows, n):
+        return "dense"
+    return usual
 
 
 def _dense_advice(
@@ -119,8 +188,8 @@ def select_solver(
         )
     is_wide = _is_wide(sources, rows)
     solver = choose_solver(requested, bool(user.sparse))
-    if requested == "auto" and default_method and is_wide:
-        solver = "low-rank" if all(map(_suits_low_rank, sources)) else solver
+    if requested == "auto":
+        solver = _automatic(sources, is_wide, default_method)
     if solver == "low-rank":
         advice = "Use fewer variables or fewer values."
         if requested != "auto" and not is_wide:
@@ -135,6 +204,17 @@ def select_solver(
     if is_wide:
         _warn_of_differences(sources)
     return solver
+
+
+def stage_updates(sources: list[Source], solver: str) -> None:
+    """Choose the secant estimates of a sparse problem with constraints.
+
+    Restoration factors the constraints' Hessian alone, so it is never of low rank.
+    """
+    for function, _, _ in sources:
+        is_objective = function is sources[0].function
+        may_be_low_rank = is_objective and solver in ("cholmod", "scipy")
+        function.use_updates(partial(StagedUpdates, may_be_low_rank))
 
 
 def limit_memory(sources: list[Source]) -> LimitedMemory | None:

@@ -30,10 +30,19 @@ def require_square(order: int, what: str, advice: str) -> None:
     require_entries(_SQUARE_COPIES * order * order, what, advice)
 
 
+def _dense_entries(rows: int, n: int, is_curved: bool) -> int:
+    squares = _SQUARE_COPIES + _CURVATURE_COPIES * is_curved
+    return n * (squares * n + _JACOBIAN_COPIES * rows)
+
+
+def has_room(rows: int, n: int) -> bool:
+    """Whether `require_room` would pass, for any curvature."""
+    return 8 * _dense_entries(rows, n, True) <= memory_limit()
+
+
 def require_room(
     rows: int, n: int, advice: str = SPARSE_ADVICE, is_curved: bool = False
 ) -> None:
     """Check for dense n × n work arrays, and for `rows` dense rows of a Jacobian."""
-    squares = _SQUARE_COPIES + _CURVATURE_COPIES * is_curved
-    count = n * (squares * n + _JACOBIAN_COPIES * rows)
+    count = _dense_entries(rows, n, is_curved)
     require_entries(count, f"A problem with {n} variables", advice)

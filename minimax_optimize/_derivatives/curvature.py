@@ -14,10 +14,20 @@ from .._call.arrays import as_matrix, as_numbers
 from .._evaluation.callables import Callables
 from .._evaluation.stop import call_user
 from .._linalg.pattern import Pattern, long_rows
-from .._linalg.products import add, is_dense, transposed_product, with_entries
+from .._linalg.products import (
+    add,
+    dot,
+    irregular,
+    is_dense,
+    transposed_product,
+    with_entries,
+)
 from .._problem.function import Point
-from .._typing import Matrix, Vector
+from .._typing import EPS, Matrix, Vector
+from .hessian_pattern import find_pattern
 from .probes import DenseProbe, Probe, SparseProbe
+
+_KEPT = 0.1  # of the change in the gradient, that a kept Hessian may miss
 
 
 class Gradients(ABC):
@@ -54,26 +64,50 @@ class HessianProbe:
 
     def __init__(self) -> None:
         self._layout: Pattern | None = None
+        self._found: Matrix | None = None
+        self._has_explored = False
 
-    def _probe_for(self, jacobian: Matrix) -> Probe:
-        n = jacobian.shape[1]
-        if is_dense(jacobian):
-            return DenseProbe((n, n))
-        if self._layout is None or not self._layout.matches(jacobian):
-            self._layout = Pattern(jacobian)
-            # A long row is taken to be separable: its full Hessian would be dense.
-            short = with_entries(jacobian, np.ones(jacobian.nnz))[~long_rows(jacobian)]
-            pattern = csr_array(short.T @ short + eye_array(n)).sorted_indices()
-            self._probe = SparseProbe(pattern)
-            places = with_entries(pattern, np.arange(1.0, pattern.nnz + 1))
-            self._transpose = places.T.tocsr().data.astype(np.intp) - 1
-        return self._probe
+    def _lay_out(self, jacobian: Matrix) -> None:
+        self._layout = Pattern(jacobian)
+        short = with_entries(jacobian, np.ones(jacobian.nnz))[~long_rows(jacobian)]
+        pattern = short.T @ short + eye_array(jacobian.shape[1])
+        pattern = csr_array(add(pattern, self._found)).sorted_indices()
+        self._probe = SparseProbe(pattern)
+        places = with_entries(pattern, np.arange(1.0, pattern.nnz + 1))
+        self._transpose = places.T.tocsr().data.astype(np.intp) - 1
+
+    def explore(
+        self, product: Callable[[Vector], Vector], point: Point, moved: Vector
+    ) -> bool:
+        """Look once for the entries that long rows add; False if they are too many.
+
+        Such rows are then taken to be separable.
+        """
+        if not self._has_explored and long_rows(point.jacobian).any():
+            self._found, self._layout = find_pattern(product, point.x, moved), None
+            # The weights of those rows may still have been zero.
+            self._has_explored = self._found is None or self._found.nnz > 0
+        return self._found is not None or not self._has_explored
 
     def measure(
-        self, product: Callable[[Vector], Vector], point: Point, moved: Vector
+        self,
+        product: Callable[[Vector], Vector],
+        point: Point,
+        moved: Vector,
+        is_exact: bool = True,
     ) -> Matrix:
-        """`product(y)` is about H (y − x), for y between x and `moved`."""
-        probe, x = self._probe_for(point.jacobian), point.x
+        """`product(y)` is about H (y − x), for y between x and `moved`.
+
+        If it `is_exact`, then it is zero wherever H's pattern is.
+        """
+        x, jacobian = point.x, point.jacobian
+        probe: Probe = DenseProbe((x.size, x.size))
+        if not is_dense(jacobian):
+            if is_exact:
+                self.explore(product, point, moved)
+            if self._layout is None or not self._layout.matches(jacobian):
+                self._lay_out(jacobian)
+            probe = self._probe
 
         def evaluate(points: Iterator[Vector]) -> Iterator[Vector]:
             return (product(y) for y in points)
@@ -90,14 +124,45 @@ class GradientDifferences(Curvature):
         self._gradients = gradients
         self._probe = HessianProbe()
 
-    def hessian(self, point: Point, weights: Vector, lengths: Vector) -> Matrix:
+    def _change(self, point: Point, weights: Vector) -> Callable[[Vector], Vector]:
         base = transposed_product(point.jacobian, weights)
 
         def change(x: Vector) -> Vector:
             return transposed_product(self._gradients.jacobian_near(x), weights) - base
 
+        return change
+
+    def hessian(self, point: Point, weights: Vector, lengths: Vector) -> Matrix:
         moved = self._gradients.hessian_steps(point, lengths)
-        return self._probe.measure(change, point, moved)
+        is_exact = self._gradients.jacobian_error(point) is None
+        return self._probe.measure(self._change(point, weights), point, moved, is_exact)
+
+
+class KeptDifferences(GradientDifferences):
+    """Measures anew only once the last matrix fails to predict the gradient."""
+
+    is_exact = False
+    _last: tuple[Point, Matrix] | None = None
+
+    def is_sparse(self, point: Point, lengths: Vector) -> bool:
+        """Whether the Hessians have few enough entries to be measured."""
+        if self._gradients.jacobian_error(point) is not None:
+            return False
+        change = self._change(point, np.abs(irregular(point.values.size)))
+        moved = self._gradients.hessian_steps(point, lengths)
+        return self._probe.explore(change, point, moved)
+
+    def hessian(self, point: Point, weights: Vector, lengths: Vector) -> Matrix:
+        if self._last is not None and self._last[0].jacobian is not None:
+            last, hessian = self._last
+            new, old = (transposed_product(p.jacobian, weights) for p in (point, last))
+            misfit = new - old - hessian @ (point.x - last.x)
+            allowed = _KEPT * np.abs(new - old) + 100 * EPS * np.abs(new)
+            if dot(np.abs(misfit), lengths) <= dot(allowed, lengths):
+                self._last = point, hessian
+                return hessian
+        self._last = point, super().hessian(point, weights, lengths)
+        return self._last[1]
 
 
 class _UserCurvature(Curvature):

@@ -28,9 +28,28 @@ _MANY_ELEMENTS = 1000
 _FEW_COLOURS = 8
 
 
-class QuasiNewton(Curvature):
+class Estimate(Curvature):
+    """Curvature that is learnt from the iterates."""
+
     is_exact = False
 
+    @abstractmethod
+    def weighted(self, weights: Vector) -> Matrix | None: ...
+
+    @abstractmethod
+    def measure(self, point: Point, weights: Vector, lengths: Vector) -> None:
+        """Replace the estimate by differences of gradients at this point."""
+
+    def fits(self, jacobian: Matrix) -> bool:
+        return True
+
+    @property
+    def is_worth_renewing(self) -> bool:
+        """Whether `measure` costs less than steps taken with a doubtful estimate."""
+        return False
+
+
+class QuasiNewton(Estimate):
     def __init__(self, gradients: Gradients) -> None:
         self._gradients = gradients
         self._previous: tuple[Vector, Matrix] | None = None
@@ -64,21 +83,6 @@ class QuasiNewton(Curvature):
         error: tuple[Vector, Vector] | None,
     ) -> None:
         """Take in that the Jacobian's entries changed by `change` over `step`."""
-
-    @abstractmethod
-    def weighted(self, weights: Vector) -> Matrix | None: ...
-
-    @abstractmethod
-    def measure(self, point: Point, weights: Vector, lengths: Vector) -> None:
-        """Replace the estimate by differences of gradients at this point."""
-
-    def fits(self, jacobian: Matrix) -> bool:
-        return True
-
-    @property
-    def is_worth_renewing(self) -> bool:
-        """Whether `measure` costs less than steps taken with a doubtful estimate."""
-        return False
 
 
 class SummedUpdates(QuasiNewton):
@@ -192,7 +196,7 @@ class SparseElementUpdates(_ElementUpdates):
         long = long_rows(jacobian)
         if np.square(widths[~long], dtype=float).sum() > _SPARSE_ELEMENT_ENTRIES:
             long |= widths > _SPARSE_ELEMENT_ENTRIES / layout.nnz
-        self._long = long
+        self.long = long
         self._batches = []
         for width in np.unique(widths[~long & (widths > 0)]):
             rows = np.flatnonzero((widths == width) & ~long)
@@ -226,16 +230,27 @@ class SparseElementUpdates(_ElementUpdates):
     def _colours(self) -> Indices:
         """Within a short row, one colour moves at most one variable."""
         ones = self._layout.fill(np.ones(self._layout.nnz))
-        return colour_columns(ones[~self._long])
+        return colour_columns(ones[~self.long])
 
     @cached_property
     def is_worth_renewing(self) -> bool:
         # Of thousands of estimates a few are always far off, and restrain every step.
-        return bool(
-            self._long.size >= _MANY_ELEMENTS
-            and not self._long.any()
-            and self._colours.max() < _FEW_COLOURS
-        )
+        return self.is_cheap_to_measure(_MANY_ELEMENTS, _FEW_COLOURS)
+
+    def is_cheap_to_measure(self, rows: int, colours: int) -> bool:
+        """Whether there are so many rows, none long, and fewer colours than these."""
+        is_many = self.long.size >= rows and not self.long.any()
+        return bool(is_many and self._colours.max() < colours)
+
+    def long_misfit(
+        self, step: Vector, change: Vector, errors: Vector, weights: Vector
+    ) -> float:
+        """Return the share of a `change` in the long rows that their diagonals miss."""
+        batch = self._batches[-1]
+        s, y = step[batch.columns], change[batch.places]
+        misfit = np.abs(y - batch.matrices[:, 0] * s) - errors[batch.places]
+        loads = np.abs(weights[batch.rows, None] * s)
+        return float((loads * np.maximum(misfit, 0)).sum() / (loads * np.abs(y)).sum())
 
     def weighted(self, weights: Vector) -> Matrix | None:
         if not self._batches:
@@ -269,6 +284,11 @@ class SparseElementUpdates(_ElementUpdates):
         self._updates += 1
 
 
+def fits_dense_elements(m: int, n: int) -> bool:
+    """Whether each of m dense rows gets a matrix of its own."""
+    return m * n * n <= _DENSE_ELEMENT_ENTRIES
+
+
 def make_quasi_newton(
     gradients: Gradients, jacobian: Matrix, diagonals: Vector | None
 ) -> QuasiNewton:
@@ -277,7 +297,7 @@ def make_quasi_newton(
     updates: _ElementUpdates
     if not is_dense(jacobian):
         updates = SparseElementUpdates(gradients, jacobian)
-    elif m * n * n <= _DENSE_ELEMENT_ENTRIES:
+    elif fits_dense_elements(m, n):
         updates = DenseElementUpdates(gradients, (m, n))
     else:
         return SummedUpdates(gradients)

@@ -9,9 +9,11 @@ from itertools import islice
 from typing import Any, TypeAlias
 
 import numpy as np
-from scipy.sparse import csr_array, issparse, vstack
+from scipy.sparse import csr_array, issparse
 
 from .._call.arrays import as_matrix, as_numbers
+from .._linalg.pattern import index_type
+from .._linalg.products import as_sparse, compressed
 from .._typing import EPS, Mask, Matrix, Vector
 from .budget import Budget, LimitReached
 from .stop import call_user
@@ -25,9 +27,24 @@ _FEWEST_REMEMBERED = 64  # points: a shorter memory is not worth its copies
 Output: TypeAlias = tuple[Vector, Matrix | None]
 
 
+def _stack_sparse(blocks: Sequence[Matrix]) -> Matrix:
+    """Do as SciPy's vstack does with CSR arrays, without its checks."""
+    starts = np.cumsum([0, *(block.nnz for block in blocks)])
+    shape = sum(block.shape[0] for block in blocks), blocks[0].shape[1]
+    kind = index_type(max(starts[-1], *shape))
+    ends = (b.indptr[1:] + start for b, start in zip(blocks, starts, strict=False))
+    return compressed(
+        csr_array,
+        shape,
+        np.concatenate([block.data for block in blocks]),
+        np.concatenate([block.indices for block in blocks], dtype=kind),
+        np.concatenate([[0], *ends], dtype=kind),
+    )
+
+
 def stack_rows(blocks: Sequence[Matrix], sparse: bool) -> Matrix:
     if sparse:
-        return csr_array(vstack([csr_array(block) for block in blocks], format="csr"))
+        return _stack_sparse([as_sparse(block) for block in blocks])
     return np.concatenate([b.toarray() if issparse(b) else b for b in blocks])
 
 

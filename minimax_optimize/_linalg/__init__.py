@@ -2,7 +2,7 @@
 
 from .factorizers import choose_solver
 from .partition import Partition, make_partition
-from .shift import Shift
+from .shift import Shift, Shiftable
 from .solver import LinearSolver, make_system
 from .system import NewtonMatrix, NewtonStep, NewtonSystem
 
@@ -13,6 +13,7 @@ __all__ = [
     "NewtonSystem",
     "Partition",
     "Shift",
+    "Shiftable",
     "choose_solver",
     "make_partition",
     "make_system",

@@ -11,11 +11,14 @@ from scipy.sparse import csc_array, csc_matrix
 from .._typing import Matrix, Vector
 from .capacity import memory_limit
 from .cholmod_settings import NO_OPENMP, NO_PRINTING, ONE_BLAS_THREAD, applied
+from .inertia import has_inertia
 from .limits import Limits, Rates
 from .pattern import Pattern
 from .symbolic import Fill, column_counts, envelope, narrow_order
 
 _RATES = Rates(bytes_per_entry=16, operations_per_second=5e10)
+# An indefinite matrix has no supernodal factor.
+_SIMPLICIAL_RATES = Rates(bytes_per_entry=16, operations_per_second=4e9)
 # Operations for each entry of the factor. CHOLMOD's own switch, at 40, leaves out the
 # solves, which supernodes slow down. This one suits four solves to a factorisation.
 _SUPERNODAL_FROM = 110
@@ -43,7 +46,9 @@ def _wants_supernodes(fill: Fill) -> bool:
 
 
 class Cholmod:
-    def __init__(self, pattern: Pattern, limits: Limits | None = None) -> None:
+    def __init__(
+        self, pattern: Pattern, limits: Limits | None = None, negatives: int = 0
+    ) -> None:
         library = load_cholmod()
         assert library is not None
         self._library, limits = library, limits or Limits()
@@ -51,10 +56,13 @@ class Cholmod:
         self._too_large = tuple(
             getattr(library, name) for name in _TOO_LARGE if hasattr(library, name)
         )
-        self._lower = self._matrix(pattern)
+        self._lower, self._negatives = self._matrix(pattern), negatives
+        self._rates = _SIMPLICIAL_RATES if negatives else _RATES
         self.ordering, fill, factor = self._choose_ordering(pattern, limits)
-        limits.require(fill, _RATES, pattern.shape[0])
-        self.supernodal = _wants_supernodes(fill)
+        limits.require(fill, self._rates, pattern.shape[0])
+        self.supernodal = _wants_supernodes(fill) and not negatives
+        rates = _RATES if self.supernodal else _SIMPLICIAL_RATES
+        self.expected_seconds = rates.seconds(fill) if _wants_supernodes(fill) else 0.0
         if self.supernodal or factor is None:
             factor = self._analyse(self._lower, self.ordering, self.supernodal)
         self._factor = factor
@@ -101,14 +109,19 @@ class Cholmod:
         fits = bound.entries * _RATES.bytes_per_entry < memory_limit()
         if fits and not _wants_supernodes(bound):  # no need for exact counts
             return _Analysis("amd", bound)
-        limits.screen(pattern, bound, lambda p: self._best_ordering(p).fill, _RATES)
+        limits.screen(
+            pattern, bound, lambda p: self._best_ordering(p).fill, self._rates
+        )
         return self._best_ordering(pattern)
 
     def _factor_modern(self) -> bool:
         # 0.5.0 leaves its factor simplicial, and would go on in that slower mode.
         if self._symbolic is not None and not self._factor.is_super:
             self._factor = self._symbolic.copy()
-        self._factor.factorize(self._lower, ldl=False)
+        self._factor.factorize(self._lower, ldl=bool(self._negatives))
+        if self._negatives:  # its attribute D would copy the whole factor
+            inverses = self._solve_modern(np.ones(self._lower.shape[0]), system="D")
+            return has_inertia(inverses, self._negatives)
         # A NaN pivot raises nothing here, but makes the estimate 0.
         return bool(self._factor.rcond > 0)
 
@@ -125,13 +138,16 @@ class Cholmod:
         except self._too_large as error:
             raise MemoryError(str(error)) from error
         # The simplicial LDLᵀ factors an indefinite matrix without complaint.
-        return bool(self._factor.D().min() > 0)
+        return has_inertia(self._factor.D(), self._negatives)
 
     def solve(self, rhs: Vector) -> Vector:
         with applied(self._library, self._serial):
-            if not self._modern:
-                return self._factor.solve_A(rhs)
-            # 0.5 warns of widely spread pivots, which every barrier method ends with.
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", self._library.CholmodWarning)
-                return self._factor.solve(rhs)
+            return (
+                self._solve_modern(rhs) if self._modern else self._factor.solve_A(rhs)
+            )
+
+    def _solve_modern(self, rhs: Vector, **options: str) -> Vector:
+        # 0.5 warns of widely spread pivots, which every barrier method ends with.
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", self._library.CholmodWarning)
+            return self._factor.solve(rhs, **options)

@@ -16,10 +16,16 @@ SOLVERS = ("auto", "dense", "cholmod", "scipy", "low-rank")
 
 
 class Factorizer(Protocol):
-    """Analyses a symmetric pattern, given as its upper triangle, when it is made."""
+    """Analyses a symmetric pattern, given as its upper triangle, when it is made.
+
+    It is also told how many eigenvalues should be negative.
+    """
+
+    #: For one factorisation; zero if it is known to be brief.
+    expected_seconds: float
 
     def factor(self, entries: Vector) -> bool:
-        """Factor the matrix with these entries; False if it is not definite."""
+        """Factor the matrix with these entries; False if its inertia is wrong."""
 
     def solve(self, rhs: Vector) -> Vector:
         """Solve for one vector, or for the columns of a matrix."""
@@ -28,12 +34,15 @@ class Factorizer(Protocol):
 class GuardedFactorizer:
     """The factoriser that `solver` names, kept within the limits of the run."""
 
-    def __init__(self, solver: str, pattern: Pattern, limits: Limits) -> None:
+    def __init__(
+        self, solver: str, pattern: Pattern, limits: Limits, negatives: int = 0
+    ) -> None:
         self._limits, self._n = limits, pattern.shape[0]
         self._seconds = 0.0  # that the last complete factorisation took
         make = Cholmod if solver == "cholmod" else scipy_factorizer
         with self._explained():
-            self._inner: Factorizer = make(pattern, limits)
+            self._inner: Factorizer = make(pattern, limits, negatives)
+        self.expected_seconds = self._inner.expected_seconds
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -51,13 +60,34 @@ class GuardedFactorizer:
         self._limits.require_time(self._seconds)
         started = monotonic()
         with self._explained():
-            is_definite = self._inner.factor(entries)
-        if is_definite:
+            is_factored = self._inner.factor(entries)
+        if is_factored:
             self._seconds = monotonic() - started
-        return is_definite
+        return is_factored
 
     def solve(self, rhs: Vector) -> Vector:
         return self._inner.solve(rhs)
+
+
+class Analyses:
+    """Hands out the last factoriser again for the same indefinite pattern."""
+
+    def __init__(self, solver: str, limits: Limits) -> None:
+        self._solver, self._limits = solver, limits
+        self._last: tuple[Pattern, int, GuardedFactorizer] | None = None
+        #: SuperLU goes on after a pivot of exactly zero, and may then print an error.
+        self.stops_at_zero_pivot = solver == "cholmod"
+
+    def __call__(self, pattern: Pattern, negatives: int) -> GuardedFactorizer:
+        last = self._last
+        if last is None or last[1] != negatives or not last[0].matches(pattern):
+            made = GuardedFactorizer(self._solver, pattern, self._limits, negatives)
+            last = self._last = pattern, negatives, made
+        return last[2]
+
+    def seconds(self, pattern: Pattern) -> float:
+        """Return how long one factorisation of a definite matrix would take."""
+        return GuardedFactorizer(self._solver, pattern, self._limits).expected_seconds
 
 
 def choose_solver(requested: str, sparse: bool) -> str:

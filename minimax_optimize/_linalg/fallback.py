@@ -8,6 +8,7 @@ from scipy.sparse import csc_array
 from scipy.sparse.linalg import spilu, splu
 
 from .._typing import Indices, Vector
+from .inertia import has_inertia
 from .limits import Limits, Rates
 from .pattern import Pattern, long_rows
 from .symbolic import (
@@ -51,6 +52,7 @@ def _fill_by_minimum_degree(pattern: Pattern) -> Fill:
 
 
 class _Reordered:
+    expected_seconds = 0.0  # neither has supernodes to gain by another form
     _order: Indices | None
 
     def _solve_in_order(self, rhs: Vector) -> Vector:
@@ -91,9 +93,12 @@ class Banded(_Reordered):
 
 
 class SuperLU(_Reordered):
-    """LU without pivoting, which is LDLᵀ: the diagonal of U shows definiteness."""
+    """LU without pivoting, which is LDLᵀ: the diagonal of U shows the inertia."""
 
-    def __init__(self, pattern: Pattern, order: Indices | None = None) -> None:
+    def __init__(
+        self, pattern: Pattern, order: Indices | None = None, negatives: int = 0
+    ) -> None:
+        self._negatives = negatives
         self._order = order = _minimum_degree(pattern) if order is None else order
         self._matrix = csc_array(symmetric_places(pattern)[order][:, order])
         self._matrix.sort_indices()
@@ -109,21 +114,21 @@ class SuperLU(_Reordered):
                 raise MemoryError(str(error)) from error
             return False
         pivoted = not np.array_equal(self._factor.perm_r, self._factor.perm_c)
-        return not pivoted and bool(self._factor.U.diagonal().min() > 0)
+        return not pivoted and has_inertia(self._factor.U.diagonal(), self._negatives)
 
     def _solve_in_order(self, rhs: Vector) -> Vector:
         return self._factor.solve(rhs)
 
 
 def scipy_factorizer(
-    pattern: Pattern, limits: Limits | None = None
+    pattern: Pattern, limits: Limits | None = None, negatives: int = 0
 ) -> Banded | SuperLU:
     n, limits = pattern.shape[0], limits or Limits()
     band, order = Banded(pattern, None), None
     if band.size > 2 * pattern.nnz:
         order = narrow_order(pattern)
         band = min(band, Banded(pattern, order), key=lambda option: option.size)
-    if band.size <= _BAND_ENTRIES_PER_NONZERO * pattern.nnz:
+    if band.size <= _BAND_ENTRIES_PER_NONZERO * pattern.nnz and not negatives:
         limits.require(band.fill, _BAND_RATES, n)
         return band
     bound = envelope(pattern, order)
@@ -131,4 +136,4 @@ def scipy_factorizer(
     order = _minimum_degree(pattern)
     if bound.operations > _SMALL:
         limits.require(Fill.of(column_counts(pattern, order)), _SUPERLU_RATES, n)
-    return SuperLU(pattern, order)
+    return SuperLU(pattern, order, negatives)

@@ -25,18 +25,24 @@ def _entry_pairs(pattern: Pattern) -> tuple[Indices, Indices]:
     return first, second
 
 
+def gram_pattern(jacobian: Matrix, hessian: Matrix | None) -> Pattern:
+    """Return the upper triangle of G + JᵀJ + I."""
+    ones = Pattern(jacobian).fill(np.ones(jacobian.nnz))
+    whole = ones.T @ ones + eye_array(jacobian.shape[1])
+    if hessian is not None:
+        whole = whole + with_entries(hessian, np.ones(hessian.nnz))
+    return Pattern(csr_array(triu(whole, format="csr")))
+
+
 class Gram:
     """`pattern` is the upper triangle by rows, which is the lower one by columns."""
 
     def __init__(self, jacobian: Matrix, hessian: Matrix | None) -> None:
         self.rows = Pattern(jacobian)
-        n = jacobian.shape[1]
-        ones = self.rows.fill(np.ones(self.rows.nnz))
-        full = Pattern(csr_array(triu(ones.T @ ones + eye_array(n), format="csr")))
-        self.pattern = full
+        self.pattern = gram_pattern(jacobian, None)
         self._hessian_layout: Pattern | None = None
         if hessian is not None and not self._place_hessian(hessian):
-            self.pattern = full.union(csr_array(triu(hessian, format="csr")))
+            self.pattern = self.pattern.union(csr_array(triu(hessian, format="csr")))
             self._place_hessian(hessian)
         self.diagonal = self.pattern.indptr[:-1].astype(np.intp)
         lengths = np.diff(self.rows.indptr).astype(float)

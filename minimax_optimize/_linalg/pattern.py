@@ -1,5 +1,7 @@
 """A sparsity pattern that stays fixed while the matrices that fill it vary."""
 
+from functools import reduce
+
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -13,8 +15,10 @@ def index_type(largest: int) -> type[np.signedinteger]:
 
 def long_rows(matrix: Matrix) -> Mask:
     """Mark the rows whose outer products would swamp a sparse matrix."""
-    lengths = np.diff(matrix.indptr)
-    n = matrix.shape[1]
+    return long_lengths(np.diff(matrix.indptr), matrix.shape[1])
+
+
+def long_lengths(lengths: Indices, n: int) -> Mask:
     long = lengths > max(40, 3 * np.sqrt(n))
     # A low-rank term pays only while its rank is far below n.
     return long if 4 * long.sum() < n else np.zeros_like(long)
@@ -75,4 +79,28 @@ class GrowingPattern:
         if data is None:
             self._pattern = self._pattern.union(matrix)
             return self.align(matrix)
+        return self._pattern.fill(data)
+
+
+class SparseSum:
+    """Adds a series of CSR matrices in one layout, which keeps their stored zeros."""
+
+    def __init__(self) -> None:
+        self._layouts: list[Pattern] = []
+
+    def _lay_out(self, terms: list[Matrix]) -> None:
+        self._layouts = [Pattern(term) for term in terms]
+        self._pattern = reduce(Pattern.union, terms[1:], self._layouts[0])
+        self._places = [
+            self._pattern.locate(row_of_entries(term), term.indices) for term in terms
+        ]
+
+    def __call__(self, terms: list[Matrix]) -> Matrix:
+        if len(terms) != len(self._layouts) or not all(
+            map(Pattern.matches, self._layouts, terms)
+        ):
+            self._lay_out(terms)
+        data = np.zeros(self._pattern.nnz)
+        for places, term in zip(self._places, terms, strict=True):
+            data[places] += term.data
         return self._pattern.fill(data)

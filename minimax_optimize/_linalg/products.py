@@ -1,11 +1,11 @@
 """Products and reductions that read the same for dense and CSR matrices."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from copy import copy
 from functools import lru_cache
 
 import numpy as np
-from scipy.sparse import csc_array
+from scipy.sparse import csc_array, csr_array
 
 from .._typing import Indices, Matrix, Vector
 
@@ -26,6 +26,10 @@ def is_dense(matrix: Matrix) -> bool:
 
 def to_dense(matrix: Matrix) -> Vector:
     return matrix if is_dense(matrix) else matrix.toarray()
+
+
+def as_sparse(matrix: Matrix) -> Matrix:
+    return csr_array(matrix) if is_dense(matrix) else matrix
 
 
 def entries(matrix: Matrix) -> Vector:
@@ -111,8 +115,10 @@ def abs_product(matrix: Matrix, x: Vector) -> Vector:
     return np.concatenate([np.abs(matrix[b]) @ x for b in row_blocks(matrix.shape)])
 
 
-def column_sums(matrix: Matrix, weights: Vector, entrywise: np.ufunc) -> Vector:
-    """Return ``weights @ entrywise(matrix)``, for a ufunc that keeps zero."""
+def column_sums(
+    matrix: Matrix, weights: Vector, entrywise: Callable[[Vector], Vector]
+) -> Vector:
+    """Return ``weights @ entrywise(matrix)``, for a function that keeps zero."""
     if not is_dense(matrix):
         return transposed(with_entries(matrix, entrywise(matrix.data))) @ weights
     if matrix.size <= _BLOCK_ENTRIES:

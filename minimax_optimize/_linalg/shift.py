@@ -1,10 +1,16 @@
 """Make a Newton system definite by adding a multiple of a diagonal metric."""
 
+from typing import Protocol
+
 from .._typing import Vector
-from .system import NewtonSystem
 
 _GROWTH = 8.0
 _ATTEMPTS = 60
+
+
+class Shiftable(Protocol):
+    def factor(self, diagonal: Vector, /) -> bool:
+        """Factor with this added to the diagonal; False if that is too little."""
 
 
 class Shift:
@@ -18,7 +24,7 @@ class Shift:
 
     def factor(
         self,
-        system: NewtonSystem,
+        system: Shiftable,
         metric: Vector,
         least: float,
         typical: float,

@@ -2,7 +2,14 @@
 
 from collections.abc import Callable
 
+from .._typing import Vector
+from .augmented import AugmentedForm
+from .choice import CheaperForm
 from .dense import DenseSystem
+from .eliminated import EliminatedForm
+from .factorizers import Analyses
+from .kkt import KktSystem
+from .kkt_newton import KktNewtonSystem
 from .limits import Limits
 from .partition import Partition
 from .sparse import SparseSystem
@@ -22,13 +29,40 @@ def make_system(
 
 
 class LinearSolver:
-    """Keeps the last system, so that a run analyses each pattern once."""
+    """Keeps the last system and factoriser, so that a run analyses a pattern once."""
 
     def __init__(self, name: str, seconds_left: Callable[[], float]) -> None:
         self.name, self._limits = name, Limits(seconds_left)
         self._last: tuple[Partition, NewtonSystem] | None = None
+        self._analyses = Analyses(name, self._limits)
+        self._last_form: CheaperForm | None = None
+
+    @property
+    def is_sparse(self) -> bool:
+        return self.name in ("cholmod", "scipy")
 
     def system(self, partition: Partition) -> NewtonSystem:
         if self._last is None or self._last[0] is not partition:
             self._last = partition, make_system(self.name, partition, self._limits)
         return self._last[1]
+
+    def kkt_system(self, groups: Partition, stacked: Partition) -> KktSystem:
+        """`stacked` adds a group for each constraint to the values' `groups`."""
+
+        def eliminated() -> EliminatedForm:
+            return EliminatedForm(self.system(stacked))
+
+        if not self.is_sparse:
+            return KktSystem(eliminated())
+        augmented = AugmentedForm(groups, self._analyses)
+        self._last_form = CheaperForm(augmented, eliminated, self._analyses)
+        return KktSystem(self._last_form)
+
+    def system_like_last(
+        self, partition: Partition, columns: Vector, balance: float
+    ) -> NewtonSystem:
+        """Return a system that keeps its rows if the last `kkt_system` did."""
+        if self._last_form is None or not self._last_form.keeps_rows:
+            return self.system(partition)
+        system = KktSystem(AugmentedForm(partition, self._analyses))
+        return KktNewtonSystem(partition, system, columns, balance)

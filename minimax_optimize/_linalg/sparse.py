@@ -17,15 +17,11 @@ from .._typing import Matrix, Vector
 from .limits import Limits
 from .normal import NormalEquations
 from .partition import Partition
-from .products import dot, is_dense, transposed
+from .products import as_sparse, dot, transposed
 from .system import NewtonMatrix, NewtonStep, NewtonSystem
 
 _BORDER_WIDTH = 8
 _BORDER_SHARE = 0.05  # of the rows, for a group to count as large
-
-
-def _as_sparse(matrix: Matrix) -> Matrix:
-    return csr_array(matrix) if is_dense(matrix) else matrix
 
 
 class SparseSystem(NewtonSystem):
@@ -71,8 +67,8 @@ class SparseSystem(NewtonSystem):
             self._single_inverse = self._single / self._pivots
             kept = self._e * self._single_inverse + ~self._single
             self._weights = self._weights * groups.spread(kept)
-        self._jacobian = self._extended = _as_sparse(matrix.jacobian)
-        hessian = _as_sparse(matrix.hessian)
+        self._jacobian = self._extended = as_sparse(matrix.jacobian)
+        hessian = as_sparse(matrix.hessian)
         if self._joined.size:
             hessian = self._join_levels(hessian)
         self._transposed = transposed(self._extended)

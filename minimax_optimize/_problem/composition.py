@@ -1,16 +1,17 @@
 """Functions built from others: chosen rows, stacks and complex moduli."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import reduce
 from typing import Any
 
 import numpy as np
+from scipy.sparse import issparse
 
 from .._derivatives.limited_memory import LimitedMemory
 from .._evaluation.callables import stack_rows
 from .._linalg.low_rank import LowRank
-from .._linalg.pattern import GrowingPattern
+from .._linalg.pattern import GrowingPattern, SparseSum
 from .._linalg.products import add, is_dense, scale_rows, to_dense
 from .._typing import TINY, Indices, Mask, Matrix, Vector
 from .function import Function, Origin, Point
@@ -21,6 +22,7 @@ class Composite(Function):
         self._parts = parts
         self.affine = all(part.affine for part in parts)
         self._constant: Matrix | None = None
+        self._sparse_sum = SparseSum()
         #: Sees each point that is evaluated.
         self.monitor: Callable[[Point], None] | None = None
 
@@ -71,11 +73,17 @@ class Composite(Function):
 
     def hessian(self, point: Point, weights: Vector, x_scale: Vector) -> Matrix | None:
         shares = self.shares(point, weights)
-        return reduce(add, (f.hessian(p, w, x_scale) for f, p, w in shares))
+        return self._total(f.hessian(p, w, x_scale) for f, p, w in shares)
 
     def known_hessian(self, point: Point, weights: Vector) -> Matrix | None:
         shares = self.shares(point, weights)
-        return reduce(add, (f.known_hessian(p, w) for f, p, w in shares))
+        return self._total(f.known_hessian(p, w) for f, p, w in shares)
+
+    def _total(self, hessians: Iterable[Matrix | None]) -> Matrix | None:
+        terms = [hessian for hessian in hessians if hessian is not None]
+        if len(terms) > 1 and all(map(issparse, terms)):
+            return self._sparse_sum(terms)
+        return reduce(add, terms, None)
 
     @property
     def has_exact_hessian(self) -> bool:
@@ -117,9 +125,11 @@ class Composite(Function):
         for function, part, share in self.shares(point, weights):
             function.reuse_jacobian(part, share, tolerance)
 
-    def renew_hessian(self, point: Point, weights: Vector, x_scale: Vector) -> None:
+    def renew_hessian(
+        self, point: Point, weights: Vector, x_scale: Vector, at_any_cost: bool = False
+    ) -> None:
         for function, part, share in self.shares(point, weights):
-            function.renew_hessian(part, share, x_scale)
+            function.renew_hessian(part, share, x_scale, at_any_cost)
 
     def discard_estimate(self) -> None:
         for part in self._parts:

@@ -115,8 +115,10 @@ class Function(ABC):
         """Save differences: keep the last Jacobian if it predicts the values here."""
 
     @abstractmethod
-    def renew_hessian(self, point: Point, weights: Vector, x_scale: Vector) -> None:
-        """Measure a secant estimate afresh, if a few Jacobians can do that."""
+    def renew_hessian(
+        self, point: Point, weights: Vector, x_scale: Vector, at_any_cost: bool = False
+    ) -> None:
+        """Measure a secant estimate afresh, as a rule only if that is cheap."""
 
     @abstractmethod
     def discard_estimate(self) -> None:

@@ -7,6 +7,7 @@ into one of |f_i|, and κ = 0 into one of max(f_i, 0).
 import numpy as np
 
 from .._linalg import NewtonMatrix, make_partition
+from .._linalg.products import add
 from .._typing import Indices, Mask, Matrix, Vector
 
 _LARGE = 100_000  # labels, beyond which their memory counts
@@ -88,8 +89,21 @@ class Pieces:
             return self.rows.max(np.abs(values))
         return self.groups.max(self.expand(values))
 
-    def newton_matrix(self, jacobian: Matrix, weights: Vector) -> NewtonMatrix:
-        """Write Σ weights_p (∇piece_p·dx − dz_g)² with one term for each row."""
+    def newton_matrix(
+        self, jacobian: Matrix, weights: Vector, bend: Vector | None = None
+    ) -> NewtonMatrix:
+        """Write Σ weights_p (∇piece_p·dx − dz_g)² with one term for each row.
+
+        `bend` is the Hessian of the outer function, or its diagonal.
+        """
+        matrix = self._folded(jacobian, weights)
+        if bend is not None and bend.ndim == 2:
+            matrix.level_hessian = bend
+        elif bend is not None:
+            matrix.level_diagonal = add(matrix.level_diagonal, np.maximum(bend, 0))
+        return matrix
+
+    def _folded(self, jacobian: Matrix, weights: Vector) -> NewtonMatrix:
         if self._plain:
             return NewtonMatrix(jacobian, weights)
         mirror, lower = self._mirror, weights[self.m :]

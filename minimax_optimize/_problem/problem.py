@@ -7,7 +7,8 @@ import numpy as np
 
 from .._evaluation.budget import Budget
 from .._linalg import LinearSolver
-from .._typing import Vector
+from .._linalg.kkt import KktSystem
+from .._typing import Mask, Vector
 from .box import Box
 from .composition import Rows, Stack
 from .constraints import Constraints
@@ -46,6 +47,18 @@ class Problem:
         return self.constraints is not None and self.constraints.equality.size > 0
 
     @property
+    def equality(self) -> Mask:
+        """Which rows of the constraints are equalities."""
+        return (
+            np.zeros(0, bool) if self.constraints is None else self.constraints.equality
+        )
+
+    @property
+    def has_affine_constraints(self) -> bool:
+        """Whether no constraint is curved."""
+        return self.constraints is None or self.constraints.function.affine
+
+    @property
     def is_norm(self) -> bool:
         """Whether F is a weighted sum of absolute values, and so never negative."""
         return self.outer.linear and bool(self.pieces.mirrored.all())
@@ -82,15 +95,42 @@ class Problem:
             Pieces(labels, mirrored, None if equality.all() else reflection),
         )
 
-    def stack(self, point: Point, rows: Point) -> Point:
-        """Return the point of `penalised` that has these values and constraints."""
+    @property
+    def stacked(self) -> Function:
+        """The values, followed by the rows of any constraints."""
+        return self._penalty_form[0] if self.is_constrained else self.function
+
+    @property
+    def stacked_start(self) -> Point:
+        rows = None if self.constraints is None else self.constraints.start
+        return self.stack(self.start, rows)
+
+    def stack(self, point: Point, rows: Point | None) -> Point:
+        """Return the point of `stacked` that has these values and constraints."""
+        if rows is None or not self.is_constrained:
+            return point
         return self._penalty_form[0].combine(point, rows)
+
+    def split(self, point: Point) -> tuple[Point, Point | None]:
+        """Undo `stack`."""
+        return (
+            (point.parts[0], point.parts[1]) if self.is_constrained else (point, None)
+        )
+
+    def violations(self, point: Point) -> Vector:
+        """Return those of the constraints, at a point of `stacked`."""
+        rows = point.values[self.pieces.m :]
+        return rows if self.constraints is None else self.constraints.violations(rows)
+
+    def kkt_system(self) -> KktSystem:
+        stacked = self._penalty_form[1] if self.is_constrained else self.pieces
+        return self.solver.kkt_system(self.pieces.rows, stacked.rows)
 
     def penalised(self, weights: Vector) -> "Problem":
         """Return the problem without constraints whose objective adds their penalties.
 
         Those are ρ |c| for an equality and ρ max(c, 0) for an inequality, so each
-        constraint is one more group of two pieces.
+        constraint is one more group of two pieces. The verdict judges a point by this.
         """
         assert self.constraints is not None
         function, pieces = self._penalty_form
@@ -99,7 +139,7 @@ class Problem:
             function=function,
             pieces=pieces,
             outer=PenalisedOuter(self.outer, self.pieces.groups.count, weights),
-            start=self.stack(self.start, self.constraints.start),
+            start=self.stacked_start,
             constraints=None,
         )
 

@@ -13,6 +13,7 @@ from .._linalg.products import (
     dot,
     entries,
     is_dense,
+    transposed_product,
     with_entries,
 )
 from .._typing import FAR, Mask, Matrix, Vector
@@ -25,6 +26,8 @@ _CREDIBLE = (
 )
 _OUTLYING = 1e3  # beside the median
 _STEEP = 30.0  # likewise
+_SWEEPS = 6
+_FEW, _RARE = 3, 0.1  # a number of rows, and a share of them
 
 
 def middle(values: Vector) -> float:
@@ -51,6 +54,12 @@ def spread(problem: Problem, values: Vector) -> float:
     return min(mean, max(_OUTLYING * typical, size))
 
 
+def total_weight(problem: Problem) -> float:
+    """Return Σ h′ at the start, which turns a change in every value into one in F."""
+    levels = problem.pieces.maxima(problem.start.values)
+    return float(problem.outer.gradient(levels).sum())
+
+
 def start_weights(problem: Problem) -> Vector:
     """Return weights that leave out the values far below the others at the start."""
     pieces, values = problem.pieces, problem.start.values
@@ -63,7 +72,7 @@ def start_weights(problem: Problem) -> Vector:
 
 
 def steep_inactive_rows(problem: Problem, point: Point, x_scale: Vector) -> Mask:
-    """Mark the low values whose slopes dwarf those of the high ones."""
+    """Mark the few low values whose slopes dwarf those of the high ones."""
     pieces = problem.pieces
     plain = ~pieces.mirrored
     if problem.function.affine or not plain.any():
@@ -71,7 +80,12 @@ def steep_inactive_rows(problem: Problem, point: Point, x_scale: Vector) -> Mask
     below = pieces.slacks(pieces.maxima(point.values), point.values)[: pieces.m]
     low = plain & (below > middle(below[plain]))
     slopes = abs_product(problem.function.jacobian(point), x_scale)
-    return low & (slopes > _STEEP * middle(slopes[plain & ~low]))
+    steep = low & (slopes > _STEEP * middle(slopes[plain & ~low]))
+    # Nulls are rare. In a sum, many such rows are the steep side of a loss.
+    are_many = np.count_nonzero(steep) > max(_FEW, _RARE * np.count_nonzero(plain))
+    if are_many and pieces.groups.count > 1:
+        steep &= slopes > _STEEP * middle(slopes[steep])
+    return steep
 
 
 def typical_slopes(problem: Problem, point: Point, ignored: Mask | None) -> Vector:
@@ -126,6 +140,24 @@ def balancing_multipliers(
     norms = np.where(norms > 0, norms, squared @ squares)
     own = abs_product(jacobian, slopes * squares) / norms
     return np.fmax(own, np.mean(slopes * x_scale) / np.sqrt(norms))
+
+
+def equilibrated_columns(jacobian: Matrix, guess: Vector) -> Vector:
+    """Return scales of x in which, with scaled rows, the entries are about 1 in size.
+
+    The rows and the columns take turns to get a mean entry of 1 (Sinkhorn and Knopp,
+    1967). The limit depends on no unit. The scales keep the overall size of `guess`.
+    """
+    sizes = with_entries(jacobian, np.abs(entries(jacobian)))
+    present = with_entries(jacobian, np.sign(entries(sizes)))
+    in_row = present @ np.ones(guess.size)
+    in_column = transposed_product(present, np.ones(in_row.size))
+    scales, is_used = guess, in_column > 0
+    for _ in range(_SWEEPS if is_used.any() else 0):
+        rows = np.where(in_row > 0, in_row / (sizes @ scales), 0.0)
+        scales = np.where(is_used, in_column / transposed_product(sizes, rows), guess)
+    ratio = middle((scales / guess)[is_used]) if is_used.any() else 1.0
+    return np.where(is_used, scales / ratio, guess)
 
 
 class XScale:
@@ -183,6 +215,11 @@ class XScale:
                 ceiling / (_CHANCE if self.known.any() else _CREDIBLE),
             )
         self.values, self.known = fitted, self.known | known
+
+    def adopt(self, values: Vector) -> None:
+        """Take scales that were found in another way, unless the user gave some."""
+        if not self._is_given:
+            self.values, self.known = values, np.ones(values.size, bool)
 
     def norm(self, step: Vector) -> float:
         """Return the largest move of a variable, in its own scale."""

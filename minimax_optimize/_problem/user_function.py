@@ -1,20 +1,21 @@
 """A user's function with its derivatives, given or not."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from .._derivatives.curvature import Curvature, GradientDifferences, Gradients
 from .._derivatives.differences import Differences, SharedSteps
 from .._derivatives.limited_memory import LimitedMemory
 from .._derivatives.noise import Noise
 from .._derivatives.probes import DenseProbe, SparseProbe
-from .._derivatives.quasi_newton import QuasiNewton, make_quasi_newton
+from .._derivatives.quasi_newton import Estimate, make_quasi_newton
 from .._evaluation.callables import Callables
+from .._linalg.low_rank import LowRank
 from .._linalg.pattern import GrowingPattern
 from .._linalg.products import (
+    as_sparse,
     dot,
     entries,
     is_dense,
@@ -73,9 +74,11 @@ class UserFunction(Function, Gradients):
         self.affine = derivatives.constant is not None
         #: None means quasi-Newton, which is set up once a Jacobian is known.
         self.curvature: Curvature | None = None
-        self._make_updates: Callable[[Gradients, Matrix], QuasiNewton] | None = None
+        self._make_updates: Callable[[Gradients, Matrix], Estimate] | None = None
         #: None leaves the choice to the first Jacobian.
         self.sparse: bool | None = None if derivatives.pattern is None else True
+        #: Whether the user's Jacobian is dense, though it is kept as a sparse one.
+        self.was_dense = False
         self._sizes, self._shared_steps = domain.sizes, domain.steps
         self._noise = Noise(callables, domain.box, noise)
         self._layout = GrowingPattern(derivatives.pattern)
@@ -102,14 +105,22 @@ class UserFunction(Function, Gradients):
     def start_at(self, point: Point) -> None:
         self._noise.see(self.adopt(point).values)
 
+    def set_format(self, sparse: bool, start: Point) -> None:
+        """Keep the Jacobian sparse or dense from now on, that of `start` too."""
+        self.sparse, constant = sparse, self.derivatives.constant
+        if constant is not None:
+            constant = as_sparse(constant) if sparse else to_dense(constant)
+            self.derivatives = replace(self.derivatives, constant=constant)
+            start.jacobian = constant
+        elif start.jacobian is not None:
+            start.jacobian = self._laid_out(start.jacobian)
+
     def _laid_out(self, jacobian: Matrix) -> Matrix:
         if self.sparse is None:
             self.sparse = not is_dense(jacobian)
         if not self.sparse:
             return to_dense(jacobian)
-        return self._layout.align(
-            csr_array(jacobian) if is_dense(jacobian) else jacobian
-        )
+        return self._layout.align(as_sparse(jacobian))
 
     def _make_differences(self, shape: tuple[int, int]) -> Differences:
         source = self.derivatives
@@ -187,7 +198,7 @@ class UserFunction(Function, Gradients):
         if isinstance(curvature, LimitedMemory):
             error = self.gradient_error(point, weights)
             return curvature.hessian(point, weights, lengths, error)
-        outgrown = isinstance(curvature, QuasiNewton) and not curvature.fits(jacobian)
+        outgrown = isinstance(curvature, Estimate) and not curvature.fits(jacobian)
         if curvature is None or outgrown:
             if self._make_updates is not None:
                 curvature = self._make_updates(self, jacobian)
@@ -197,34 +208,32 @@ class UserFunction(Function, Gradients):
                 curvature = make_quasi_newton(self, jacobian, diagonals)
         self.curvature = curvature
         hessian = self._tidy(curvature.hessian(point, weights, lengths))
-        self._last_hessian = None if isinstance(curvature, QuasiNewton) else hessian
+        self._last_hessian = None if isinstance(curvature, Estimate) else hessian
         return hessian
 
     def discard_estimate(self) -> None:
-        if isinstance(self.curvature, QuasiNewton):
+        if isinstance(self.curvature, Estimate):
             self.curvature = None
 
-    def use_updates(self, make: Callable[[Gradients, Matrix], QuasiNewton]) -> None:
+    def use_updates(self, make: Callable[[Gradients, Matrix], Estimate]) -> None:
         self._make_updates = make
 
     def known_hessian(self, point: Point, weights: Vector) -> Matrix | None:
         if isinstance(self.curvature, LimitedMemory):
             return self.curvature.estimate
-        if isinstance(self.curvature, QuasiNewton):
+        if isinstance(self.curvature, Estimate):
             return self._tidy(self.curvature.weighted(weights))
         return self._last_hessian
 
     def _tidy(self, hessian: Matrix | None) -> Matrix | None:
-        if hessian is None:
-            return None
+        if hessian is None or isinstance(hessian, LowRank):
+            return hessian
         if not np.isfinite(data := entries(hessian)).all():
             # Curvature may be infinite at a point where the values are smooth enough.
             hessian = with_entries(hessian, np.where(np.isfinite(data), data, 0.0))
         if not self.sparse:
             return hessian
-        return self._hessian_layout.align(
-            csr_array(hessian) if is_dense(hessian) else hessian
-        )
+        return self._hessian_layout.align(as_sparse(hessian))
 
     def _second_derivatives(self, point: Point) -> Matrix | None:
         """Return the matrix of ∂²f_i/∂x_j², if differences have measured it here."""
@@ -270,10 +279,13 @@ class UserFunction(Function, Gradients):
     def has_exact_hessian(self) -> bool:
         return self.affine or (self.curvature is not None and self.curvature.is_exact)
 
-    def renew_hessian(self, point: Point, weights: Vector, x_scale: Vector) -> None:
-        if not isinstance(self.curvature, QuasiNewton):
+    def renew_hessian(
+        self, point: Point, weights: Vector, x_scale: Vector, at_any_cost: bool = False
+    ) -> None:
+        if not isinstance(self.curvature, Estimate):
             return
-        if self.curvature.is_worth_renewing and self._renewed_at is not point.x:
+        is_wanted = at_any_cost or self.curvature.is_worth_renewing
+        if is_wanted and self._renewed_at is not point.x:
             self.hessian(point, weights, x_scale)
             self.curvature.measure(point, weights, x_scale)
             self._renewed_at = point.x

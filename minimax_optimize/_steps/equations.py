@@ -8,13 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._linalg import NewtonSystem
 from .._linalg.products import add, dot, transposed_product
 from .._problem.box import Box
 from .._problem.function import Point
 from .._problem.problem import Problem
 from .._typing import Matrix, Vector
 
-_IMMOVABLE = 1e150  # the curvature that holds a fixed variable
+IMMOVABLE = 1e150  # the curvature that holds a fixed variable
 
 
 @dataclass(slots=True)
@@ -63,9 +64,9 @@ class BoundRows:
 class Equations:
     """Assemble, factor `system`, and then solve any number of times."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, system: NewtonSystem | None = None) -> None:
         self._pieces = problem.pieces
-        self.system = problem.solver.system(problem.pieces.rows)
+        self.system = system or problem.solver.system(problem.pieces.rows)
         self.bounds = None if problem.box is None else BoundRows(problem.box)
         self._no_rows = np.zeros(problem.pieces.m)
         self._no_levels = np.zeros(problem.pieces.groups.count)
@@ -75,16 +76,13 @@ class Equations:
         self._duals, self._jacobian = state.duals, state.point.jacobian
         self.stiffness = state.duals / state.slacks
         self.level_gradient = outer.gradient(state.levels)
-        matrix = self._pieces.newton_matrix(self._jacobian, self.stiffness[:count])
+        matrix = self._pieces.newton_matrix(
+            self._jacobian, self.stiffness[:count], outer.hessian(state.levels)
+        )
         matrix.hessian = hessian
-        bend = outer.hessian(state.levels)
-        if bend is not None and bend.ndim == 2:
-            matrix.level_hessian = bend
-        elif bend is not None:
-            matrix.level_diagonal = add(matrix.level_diagonal, np.maximum(bend, 0))
         if self.bounds is not None:
             matrix.diagonal = self.bounds.diagonal(self.stiffness[count:])
-            matrix.diagonal[self.bounds.fixed] = _IMMOVABLE
+            matrix.diagonal[self.bounds.fixed] = IMMOVABLE
         self.system.assemble(matrix)
 
     def solve(self, target: Vector | None) -> Direction:

@@ -9,24 +9,24 @@ the steps taken.
 
 import numpy as np
 
-from .._linalg import NewtonSystem, Shift
+from .._linalg import Shift, Shiftable
 from .._linalg.products import dot
 from .._typing import Matrix, Vector
 
-_FAR = 100.0  # in radii: how far a direction that changes no value may lead
-_OVERSHOOT = 3.0  # of the radius, beyond which a direction is computed again
-_GROWTH = 2.0
-_DECAY = 0.3  # of the damping after a full step; each further one multiplies that again
-_SHORT = 0.5  # a step cut below this raises the damping
-_DAMPING_SHARE = 0.2  # of what would have given that step
+FAR = 100.0  # in radii: how far a direction that changes no value may lead
+OVERSHOOT = 3.0  # of the radius, beyond which a direction is computed again
+GROWTH = 2.0
+DECAY = 0.3  # of the damping after a full step; each further one multiplies that again
+SHORT = 0.5  # a step cut below this raises the damping
+DAMPING_SHARE = 0.2  # of what would have given that step
 
 
 class Regularisation:
     def __init__(self, radius: float) -> None:
         """`radius` is in units of x_scale, and infinite for affine values."""
-        self._radius, self._reach = radius, min(radius, _FAR)
+        self._radius, self._reach = radius, min(radius, FAR)
         self._shift = Shift()
-        self._damping, self._decay = 0.0, _DECAY
+        self._damping, self._decay = 0.0, DECAY
 
     @property
     def corrects_inertia(self) -> bool:
@@ -44,7 +44,7 @@ class Regularisation:
 
     def factor(
         self,
-        system: NewtonSystem,
+        system: Shiftable,
         x_scale: Vector,
         hessian: Matrix | None,
         unit: float,
@@ -52,13 +52,13 @@ class Regularisation:
     ) -> bool:
         """Factor an assembled system. `unit` is a small change in the merit."""
         self._x_scale, self._metric = x_scale, 1 / (x_scale * x_scale)
-        self._least = least = max(self._damping, unit / (_FAR * self._reach) ** 2)
+        self._least = least = max(self._damping, unit / (FAR * self._reach) ** 2)
         typical = unit
         if hessian is not None:
             typical = max(unit, float(np.abs(hessian.diagonal() / self._metric).max()))
         return self._shift.factor(system, self._metric, least, typical, extra)
 
-    def soften(self, system: NewtonSystem, share: float, extra: Vector | float) -> bool:
+    def soften(self, system: Shiftable, share: float, extra: Vector | float) -> bool:
         """Factor again with a `share` of the shift, or with all of it if need be."""
         value = self._shift.value
         for shift in (max(share * value, self._least), value):
@@ -84,7 +84,7 @@ class Regularisation:
 
         A mere cut would keep only the part of it that the model knows least about.
         """
-        if self.first_step(dx, longest) * _OVERSHOOT >= longest:
+        if self.first_step(dx, longest) * OVERSHOOT >= longest:
             return False
         excess = self._size(dx) / self._radius - 1
         self._damping = 2 * self._shift.value + self._curvature(dx, slope) * excess
@@ -97,12 +97,12 @@ class Regularisation:
         """Take in that the line search accepted the step `taken`."""
         tried = self.first_step(dx, longest)
         if taken == tried:
-            reached = _GROWTH * taken * self._size(dx)
+            reached = GROWTH * taken * self._size(dx)
             self._radius = max(self._radius, reached)
             self._reach = max(self._reach, reached)
             self._damping *= self._decay
-            self._decay = max(self._decay * _DECAY, 1e-6)
-        elif taken < _SHORT * tried:
+            self._decay = max(self._decay * DECAY, 1e-6)
+        elif taken < SHORT * tried:
             wanted = self._curvature(dx, slope) * (longest / taken - 1)
-            self._damping = self._shift.value + _DAMPING_SHARE * wanted
-            self._decay = _DECAY
+            self._damping = self._shift.value + DAMPING_SHARE * wanted
+            self._decay = DECAY

@@ -11,6 +11,7 @@ from .._problem.scales import (
     guessed_scale,
     spread,
     steep_inactive_rows,
+    total_weight,
     typical_slopes,
     value_scale,
 )
@@ -30,7 +31,7 @@ class Scales:
         #: How much F may be expected to change.
         self.value = value_scale(problem, start, typical_slopes(problem, start, steep))
         #: The change in F when every value changes by 1.
-        self.weight = problem.outer.gradient(problem.pieces.maxima(start.values)).sum()
+        self.weight = total_weight(problem)
         self.x, self._rows = XScale(problem, start.x), (~steep).astype(float)
         self.x.fit(jacobian, None, self.value / self.weight, self._rows)
         self._x_limit = _DIVERGED * max(1.0, np.abs(start.x).max(), self.x.values.max())

@@ -14,10 +14,12 @@ hold.
 
 import numpy as np
 
+from .._iterate import Iterate
 from .._linalg import Shift
 from .._linalg.products import abs_product, dot
 from .._steps.equations import Equations, State, balanced
 from .._typing import Vector
+from .duality import dual_bound
 from .neighbourhood import Neighbourhood, Probe
 
 _LEAST_LIFT = 1e-11  # of what the rows change: a smaller one would drown B in rounding
@@ -27,10 +29,30 @@ _CORRECTIONS = 6
 _NO_WEIGHT = 1e-100  # keeps a row in the pattern
 
 
+def _firm_at_zero(here: Neighbourhood, lifts: Vector, weights: Vector) -> Vector:
+    """Lower the lifts of the constraints' groups until they are as stiff as B.
+
+    Where F is zero their penalties are next to none. The least curvature would then be
+    found off the constraints, and a fall along them missed.
+    """
+    count = here.merit.pieces.m - here.objective_rows
+    if here.is_zero and count and (bowl := np.sum(here.bends * here.far**2)) > 0:
+        changes = abs_product(here.jacobian, here.far)[-count:]
+        firm = np.maximum(weights[-count:] * changes**2 / bowl, _LEAST_LIFT * changes)
+        np.minimum(lifts[-count:], firm, out=lifts[-count:], where=firm > 0)
+    return lifts
+
+
 class Certificate:
-    def __init__(self, here: Neighbourhood, bound_multipliers: Vector | None) -> None:
+    def __init__(self, here: Neighbourhood, iterate: Iterate, enough: float) -> None:
+        """With constraints, multipliers whose dual bound is `enough` are kept."""
         self._here, merit = here, here.merit
-        self.equations = Equations(merit)
+        bound_multipliers, bound = iterate.bound_multipliers, np.inf
+        if here.objective_rows < merit.pieces.m:
+            certified, bound = dual_bound(here, iterate)
+        if is_settled := bound <= enough:
+            bound_multipliers = certified.bound_multipliers
+        self.equations = Equations(merit, here.newton_system())
         pieces, bounds = merit.pieces, self.equations.bounds
         self.lift = lift = max(
             here.tolerance, _LEAST_LIFT * dot(here.loads, here.row_changes)
@@ -38,9 +60,8 @@ class Certificate:
         weights = merit.outer.gradient(here.levels)
         self._slacks = pieces.slacks(here.levels, here.point.values)
         duals = here.duals
-        self._lifts = pieces.groups.add(
-            np.zeros(pieces.count), lift / weights.size / weights
-        )
+        lifts = _firm_at_zero(here, lift / weights.size / weights, weights)
+        self._lifts = pieces.groups.add(np.zeros(pieces.count), lifts)
         #: The variables that a bound holds firmly.
         self.pinned = np.zeros(here.x.size, bool)
         if bounds is not None:
@@ -54,18 +75,21 @@ class Certificate:
             lifts = near * (share * lift / here.change)
             lifts = np.where(room > 0, np.minimum(lifts, 0.1 * room), lifts)
             # A close bound must be able to take a weight, whatever was proposed.
-            duals = np.concatenate(
-                (duals, pull + share * here.tolerance / (room + lifts))
-            )
+            spare = 0.0 if is_settled else share * here.tolerance / (room + lifts)
+            duals = np.concatenate((duals, pull + spare))
             self._slacks = np.concatenate((self._slacks, room))
             self._lifts = np.concatenate((self._lifts, lifts))
             is_firm = (pull * near > here.clear) & (room < 1e-3 * near)
             self.pinned[bounds.variables[is_firm]] = True
         #: False if no matrix could be factored.
-        self.exists = self._rebalance(duals)
+        self.exists = self._rebalance(duals, bound if is_settled else None)
 
-    def _rebalance(self, duals: Vector) -> bool:
-        """Take Newton steps, and release the rows whose multipliers turn negative."""
+    def _rebalance(self, duals: Vector, bound: float | None) -> bool:
+        """Take Newton steps, and release the rows whose multipliers turn negative.
+
+        Multipliers with a `bound` of their own are kept. Where they are not unique,
+        a step would only add its rounding.
+        """
         here, equations, shift = self._here, self.equations, Shift()
         slacks, metric = self._slacks + self._lifts, 1 / here.reach**2
         for _ in range(_ROUNDS):
@@ -81,13 +105,16 @@ class Certificate:
                 here.curvatures,
             ):
                 return False
+            if bound is not None:
+                dx = np.zeros(here.x.size)
+                break
             step = equations.solve(duals * (self._lifts / slacks))
-            duals = duals + step.du
+            dx, duals = step.dx, duals + step.du
             doubt = self._cost_of_negative(duals)
             duals = np.maximum(duals, 0.0)
             if not doubt > here.tolerance:
                 break
-        self.dx, self.duals, self._state = step.dx, duals, state
+        self.dx, self.duals, self._state = dx, duals, state
         # Negative curvature that cannot make a clear fall within reach counts as error.
         self.is_padded = shift.value > here.clear / 2
         least = here.tolerance if self.is_padded else shift.value
@@ -98,7 +125,7 @@ class Certificate:
         )
         #: Of the Lagrangian, for the new multipliers.
         self.gradient = equations.gradient(duals)
-        self.gap = self._gap(duals) + doubt
+        self.gap = self._gap(duals) + doubt if bound is None else bound
         return bool(np.isfinite(self.gap + self.dx.sum()))
 
     def _gap(self, duals: Vector) -> float:
@@ -138,7 +165,8 @@ class Certificate:
 
     def along_kinks(self, rhs: Vector) -> Vector:
         """Solve with M, but for a plain metric in place of B."""
-        here, equations = self._here, Equations(self._here.merit)
+        here = self._here
+        equations = Equations(here.merit, here.newton_system())
         equations.assemble(here.merit, self._state, None)
         if not equations.system.factor(here.change / here.far**2):
             return np.zeros(rhs.size)

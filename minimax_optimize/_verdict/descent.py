@@ -122,7 +122,9 @@ def _follow_softest(
         expected, change = 0.5 * curvature * step**2, np.abs(rises).max()
         if expected > here.tolerance and (np.abs(np.log(rises / expected)) < 1).all():
             break
-        is_small = max(change, -probes[0].fall, -probes[1].fall) < 1e-2 * here.change
+        # Beside an F of zero, the mere bend of a constraint would count as large.
+        rise = 0.0 if here.is_zero else max(-probe.fall for probe in probes)
+        is_small = max(change, rise) < 1e-2 * here.change
         # Where only the Lagrangian falls, a shorter step keeps better to the kinks.
         is_promising = min(-rises.min(), rises.max()) > here.clear
         slope = np.ptp(rises) / step if is_promising else np.inf
@@ -131,7 +133,9 @@ def _follow_softest(
         last_slope = slope
         grows = change < 1e-2 * here.change and not is_promising
         factor = factor or (10.0 if grows else _FIRST_PROBE)
-        step *= factor
+        # Where the sides differ much, an odd term is about to outweigh the even ones.
+        is_lopsided = factor < 1 and np.ptp(rises) > change / 3
+        step *= _CUT if is_lopsided else factor
         is_falling = rises.max() < -here.noise
         if factor > 1 and not (is_small and (step <= farthest or is_falling)):
             break

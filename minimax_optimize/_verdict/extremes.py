@@ -6,14 +6,20 @@ import numpy as np
 from scipy.optimize import linprog
 
 from .._iterate import Iterate, Outcome, Reason
-from .._linalg.products import abs_product, scale_rows
+from .._linalg.products import abs_product, column_sums, scale_rows
+from .._problem.constraints import Constraints
 from .._problem.function import Point
 from .._problem.problem import Problem
+from .._problem.scales import equilibrated_columns
 from .._problem.tolerance import Tolerance
+from .duality import dual_bound
 from .minimum import Verdict, judge_minimum
+from .neighbourhood import Neighbourhood
 
 _LEEWAY = 1e3  # on the violations that count as met
 _ASTRONOMICAL = 1e15  # beside 1 and the start
+_CERTIFIED = 1e-2  # of the least violation, by which its dual bound may fall short
+_RAY = 1e-13  # of the equilibrated terms of a row
 _LARGEST_PROGRAM = 200_000  # entries
 
 
@@ -35,6 +41,17 @@ def _linear_program_is_feasible(problem: Problem, rows: Point) -> bool:
     return bool(linprog(np.zeros(x.size), *parts, bounds=bounds).success)
 
 
+def _judge_least_violation(
+    least: Problem, iterate: Iterate, tolerance: Tolerance
+) -> Verdict:
+    """For affine rows, a dual bound clear of zero is Farkas's certificate."""
+    if least.function.affine:
+        error = dual_bound(Neighbourhood(least, iterate, tolerance), iterate)[1]
+        if error <= _CERTIFIED * iterate.fun:
+            return Verdict(Outcome(Reason.CONVERGED, iterate, error=error))
+    return judge_minimum(least, iterate, tolerance)
+
+
 def judge_infeasible(problem: Problem, iterate: Iterate, tol: float) -> Verdict:
     """The largest violation must be at a local minimum, and clearly above zero."""
     constraints, rows = problem.constraints, iterate.constraint_point
@@ -51,7 +68,7 @@ def judge_infeasible(problem: Problem, iterate: Iterate, tol: float) -> Verdict:
     first = problem.least_violation(constraints.start, np.ones(rows.values.size)).start
     least = replace(least, start=first)
     tolerance = Tolerance(max(tol, 1e-7), violation, violation)
-    outcome, lower = judge_minimum(least, inner, tolerance)
+    outcome, lower = _judge_least_violation(least, inner, tolerance)
     if lower is not None:
         point = problem.function.evaluate(lower.point.x)
         fun, rows = problem.objective(point.values), lower.point.parts[0]
@@ -71,6 +88,18 @@ def judge_infeasible(problem: Problem, iterate: Iterate, tol: float) -> Verdict:
     return Verdict(Outcome(Reason.INFEASIBLE, iterate))
 
 
+def _is_ray(constraints: Constraints, rows: Point) -> bool:
+    """Whether affine rows hold at a distant point, to its rounding in any variable."""
+    if not constraints.function.affine:
+        return False
+    jacobian, x = constraints.function.jacobian(rows), rows.x
+    columns = equilibrated_columns(jacobian, np.ones(x.size))
+    is_used = column_sums(jacobian, np.ones(rows.values.size), np.abs) > 0
+    size = np.abs(x / columns).max(where=is_used, initial=0.0)
+    allowed = _RAY * size * abs_product(jacobian, columns)
+    return bool((constraints.violations(rows.values) <= allowed).all())
+
+
 def judge_unbounded(problem: Problem, iterate: Iterate) -> Verdict:
     """Where feasible, F must fall beyond all measure, or without slackening."""
     constraints, rows, start = (
@@ -83,8 +112,10 @@ def judge_unbounded(problem: Problem, iterate: Iterate) -> Verdict:
         return Verdict(doubt)
     # So far out, rounding hides any violation. An ordinary point must be feasible.
     if constraints is not None and rows is not None:
-        is_violated = constraints.violated(rows, _LEEWAY).any()
-        if is_violated or problem.incumbent.point is None:
+        holds = not constraints.violated(rows, _LEEWAY).any() or _is_ray(
+            constraints, rows
+        )
+        if not holds or problem.incumbent.point is None:
             return Verdict(doubt)
     if iterate.fun < -_ASTRONOMICAL * max(abs(first), 1.0):
         return Verdict(Outcome(Reason.UNBOUNDED, iterate))

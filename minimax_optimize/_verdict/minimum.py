@@ -1,6 +1,7 @@
 """Whether a point is a local minimum, and how far F may lie above it."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from .._typing import Vector
 from .certificate import Certificate
 from .curvature import Curvature
 from .descent import Finding, search
+from .duality import SETTLED, dual_bound
 from .neighbourhood import Neighbourhood
 from .plateau import examine_plateau
 from .smoothness import find_fault
@@ -22,6 +24,7 @@ from .smoothness import find_fault
 _LEEWAY = 100.0  # on the violations that a method aims at
 _ATTEMPTS = 10
 _DRIFT = 1e-3
+_VAST = 1e-7  # of F, or of its fall
 _SAME_WEIGHTS = 0.1  # their change, up to which they need no second certificate
 
 
@@ -58,7 +61,11 @@ def _residual(problem: Problem, iterate: Iterate) -> float:
 
 
 def _examine(
-    problem: Problem, iterate: Iterate, here: Neighbourhood, tolerance: Tolerance
+    problem: Problem,
+    iterate: Iterate,
+    here: Neighbourhood,
+    tolerance: Tolerance,
+    enough: float,
 ) -> tuple[Neighbourhood, Iterate, Finding]:
     """Return the final neighbourhood, the certified iterate, and what the search found.
 
@@ -67,7 +74,7 @@ def _examine(
     """
     last_noise = np.inf
     for _ in range(_ATTEMPTS):
-        certificate = Certificate(here, iterate.bound_multipliers)
+        certificate = Certificate(here, iterate, enough)
         if not certificate.exists:
             break
         certified, curvatures = _certified(here, certificate, iterate), here.curvatures
@@ -104,6 +111,15 @@ def _has_drifted(here: Neighbourhood, x0: Vector, first: float) -> bool:
     return _DRIFT * terms > dot(here.slopes, guessed_scale(x0))
 
 
+def _has_vast_multipliers(here: Neighbourhood, first: float) -> bool:
+    """Whether the constraints' rounding, times their multipliers, hides a fall."""
+    function, m = here.merit.function, here.objective_rows
+    if function.is_noisy or m == here.weights.size:
+        return False
+    hidden = dot(np.abs(here.weights[m:]), function.noise(here.point)[m:])
+    return hidden > _VAST * max(abs(first - here.fun), abs(here.fun))
+
+
 def _failure(here: Neighbourhood, iterate: Iterate) -> Verdict:
     """Explain a failure. It may come from any row, and not only from a weighted one."""
     loads = here.change / np.maximum(here.row_changes, here.row_changes.mean() or 1.0)
@@ -129,16 +145,27 @@ def judge_minimum(problem: Problem, iterate: Iterate, tolerance: Tolerance) -> V
     here = Neighbourhood(problem, iterate, tolerance)
     if not problem.is_feasible(iterate.constraint_point, _LEEWAY):
         return _failure(here, iterate)
-    if _has_drifted(here, problem.start.x, tolerance.first_fun):
+    first = tolerance.first_fun
+    if _has_drifted(here, problem.start.x, first) or _has_vast_multipliers(here, first):
         return Verdict(Outcome(Reason.STALLED, iterate))
     if problem.is_norm and iterate.fun <= here.tolerance:
         return _success(here, iterate, iterate.fun, tolerance.first_fun)
+    if problem.stacked.affine and problem.outer.linear:
+        certified, error = dual_bound(here, iterate)
+        if error <= SETTLED * here.tolerance and not find_fault(here, here.loads):
+            return _success(here, certified, error, tolerance.first_fun)
     is_flat, lower = examine_plateau(here, problem.is_constrained)
     if is_flat:
         return Verdict(Outcome(Reason.FLAT, iterate))
     certified, found = iterate, Finding(lower, np.inf)
     if lower is None:
-        here, certified, found = _examine(problem, iterate, here, tolerance)
+        examine = partial(_examine, problem, iterate, here, tolerance)
+        settled, clear = SETTLED * here.tolerance, here.clear
+        bound = dual_bound(here, iterate)[1] if problem.is_constrained else np.inf
+        here, certified, found = examine(settled)
+        # Among redundant rows, a Newton step can spoil multipliers that would do.
+        if found.lower is None and settled < bound <= clear < found.error:
+            here, certified, found = examine(clear)
     fault = find_fault(here, here.loads)
     if fault is not None or found.lower is not None:
         outcome = (fault or Outcome(Reason.STALLED))._replace(iterate=iterate)

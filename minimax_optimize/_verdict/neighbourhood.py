@@ -1,11 +1,13 @@
 """The point under judgement: its scales, and probes for lower points around it."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from .._iterate import Iterate
+from .._linalg import NewtonSystem
 from .._linalg.products import abs_product, column_sums, dot, is_dense
 from .._problem.composition import Rows
 from .._problem.function import Point
@@ -100,6 +102,13 @@ class Neighbourhood:
     @property
     def jacobian(self) -> Matrix:
         return self.merit.function.jacobian(self.point, self.weights)
+
+    def newton_system(self) -> NewtonSystem:
+        """Return the system for the rows of `merit`, in the form that the run chose."""
+        solver, rows = self.merit.solver, self.merit.pieces.rows
+        forces = self.slopes * self.far
+        balance = math.sqrt(dot(forces, forces) / forces.size) or self.change
+        return solver.system_like_last(rows, self.far, balance)
 
     def _set_scales(self) -> None:
         """Find, for each variable, the distances that the checks use."""

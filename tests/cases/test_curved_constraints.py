@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numpy import cos, exp, inf, log, sin, sqrt
-from scipy.optimize import Bounds, NonlinearConstraint
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from minimax_optimize import minimize_max
 
@@ -109,3 +109,29 @@ def test_an_objective_that_outgrows_any_penalty():
     circle = NonlinearConstraint(lambda x: x @ x, 1, 1)
     x0 = 30 * np.array([cos(0.4), sin(0.4)])
     assert_solved(minimize_max(lambda x: -(x[0] ** 3), x0, constraints=circle), -1)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_convex_rows_that_are_nearly_flat_at_a_distant_start(seed):
+    rng, n = np.random.default_rng(seed), 25
+    solution, (centres, rows) = rng.normal(size=n), rng.normal(size=(2, 5, n))
+
+    def sizes(x):
+        return np.log(np.cosh(x - solution - centres).sum(axis=1))
+
+    def gradients(x):
+        d = x - solution - centres
+        return np.sinh(d) / np.cosh(d).sum(axis=1, keepdims=True)
+
+    slope = -rng.uniform(0.1, 1, 5) @ gradients(solution) + rng.normal(size=5) @ rows
+    res = minimize_max(
+        lambda x: 1 + slope @ (x - solution),
+        10 * rng.normal(size=n),
+        jac=lambda x: slope,
+        constraints=[
+            LinearConstraint(rows, rows @ solution, rows @ solution),
+            NonlinearConstraint(sizes, -np.inf, sizes(solution), jac=gradients),
+        ],
+    )
+    assert_solved(res, 1)
+    assert res.nit <= 300

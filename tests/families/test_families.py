@@ -29,3 +29,18 @@ def test_a_verdict_is_given(name):
 )
 def test_a_vast_estimate_of_the_hessian_grants_no_success(name, seed):
     assert_true_verdict(name, seed)
+
+
+@pytest.mark.parametrize("seed", [80, 227, 352])
+def test_an_inflection_along_the_constraints_is_no_minimum(seed):
+    assert_true_verdict("flight", seed)
+
+
+def test_a_vast_estimate_of_the_hessian_does_not_hold_a_constrained_run():
+    assert assert_true_verdict("dust", 45)[1].success
+
+
+@pytest.mark.parametrize("seed", [1, 20, 88, 106, 108])
+def test_a_slight_violation_is_not_taken_for_none_after_a_distant_start(seed):
+    case, res = assert_true_verdict("barely_feasible_or_not", seed)
+    assert res.status in case.statuses and res.nit <= 200

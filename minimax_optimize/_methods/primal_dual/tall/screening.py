@@ -14,6 +14,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...._engines.interior.loop import PrimalDual
 from ...._iterate import Iterate, Outcome, Reason, Run
 from ...._linalg.products import dot
 from ...._measures import lagrangian_gradient, start_iterate
@@ -22,7 +23,6 @@ from ...._problem.pieces import Pieces
 from ...._problem.problem import Problem
 from ...._problem.tolerance import Tolerance
 from ...._typing import Mask, Vector
-from ..loop import PrimalDual
 from .huber import huber_step
 from .views import affine_function
 

@@ -16,8 +16,8 @@ from ...._measures import start_iterate
 from ...._problem.pieces import Pieces
 from ...._problem.problem import Problem
 from ...._problem.tolerance import Tolerance
+from ...._solve.interior import solve
 from ...._typing import Vector
-from ..restoration import solve
 from .model_steps import ModelSteps, has_cheap_models
 from .selection import Selection, batch_size
 from .views import AffineView, TrueView, View

@@ -1,18 +1,18 @@
 """The derivatives at an iterate, and the scales that go with them."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._linalg.products import dot, entries
+from ..._linalg.products import entries
 from ..._problem.function import Point
 from ..._problem.problem import Problem
-from ..._problem.scales import XScale, spread
+from ..._problem.scales import XScale, spread, total_weight
 from ..._problem.tolerance import Tolerance, hidden_change
-from ..._steps.equations import State
 from ..._typing import Mask, Matrix, Vector
 from .model import Model
-from .penalty import Penalty
+from .steep import unignored
 
 _REUSE = 0.1  # of the gap: how well an old Jacobian must predict, to be kept
 _STILL_X = 1e-3  # in x_scale
@@ -20,36 +20,45 @@ _STILL_WEIGHTS = 0.05
 _REFIT = 3  # steps between two fits of x_scale, while it matters
 
 
-class Lineariser:
-    """Makes the models, and keeps x_scale fitted to them."""
+class Weights(NamedTuple):
+    """What the duals put on the rows: the values, and after them any constraints."""
 
-    def __init__(
-        self, problem: Problem, penalty: Penalty, x_scale: XScale, tolerance: Tolerance
-    ) -> None:
-        self._problem, self._penalty = problem, penalty
+    signed: Vector
+    #: With both signs of a row added up.
+    loads: Vector
+    gap: float
+
+
+class Lineariser:
+    """Makes the models, and keeps x_scale fitted to them.
+
+    Its points are those of the problem's `stacked` function.
+    """
+
+    def __init__(self, problem: Problem, x_scale: XScale, tolerance: Tolerance) -> None:
+        self._problem, self._function = problem, problem.stacked
+        self._total_weight = total_weight(problem)
         self._x_scale, self._tolerance = x_scale, tolerance
         self._fitted_at = 0
         #: The x and the weights of the last exact Hessian, and the last gap.
         self._anchor: tuple[Vector, Vector, float] | None = None
 
-    def differentiate(self, state: State, aim: float) -> bool:
+    def differentiate(self, point: Point, weights: Weights, aim: float) -> bool:
         """Give the point its Jacobian; False if that is not finite.
 
         An updated one will do if it has predicted well, beside the gap `aim`.
         """
-        merit, point = self._penalty.merit, state.point
-        function, pieces = merit.function, merit.pieces
-        duals = state.duals[: pieces.count]
+        function = self._function
         if point.jacobian is not None:
             return True
         if aim:
-            function.reuse_jacobian(point, pieces.total(duals), _REUSE * aim)
-        jacobian = function.jacobian(point, pieces.fold(duals))
+            function.reuse_jacobian(point, weights.loads, _REUSE * aim)
+        jacobian = function.jacobian(point, weights.signed)
         return function.affine or math.isfinite(entries(jacobian).sum())
 
     def _hessian(self, point: Point, weights: Vector, gap: float) -> Matrix | None:
         """Keep an exact Hessian while the gap falls, and x and the weights rest."""
-        function = self._penalty.merit.function
+        function = self._function
         if self._anchor is not None:
             x, old, last_gap = self._anchor
             self._anchor = x, old, gap
@@ -63,23 +72,30 @@ class Lineariser:
         return hessian
 
     def linearise(
-        self, state: State, steps: int, is_restrained: bool, ignored: Mask | None
+        self,
+        point: Point,
+        duals: Weights,
+        steps: int,
+        is_restrained: bool,
+        ignored: Mask | None,
     ) -> Model:
-        penalty, point, x_scale = self._penalty, state.point, self._x_scale
-        merit = penalty.merit
-        function, duals = merit.function, state.duals[: merit.pieces.count]
-        weights, gap = merit.pieces.fold(duals), dot(state.slacks, state.duals)
+        function, x_scale = self._function, self._x_scale
+        weights, loads, gap = duals
         if is_restrained:
             function.renew_hessian(point, weights, x_scale.values)
         hessian = self._hessian(point, weights, gap)
-        values = penalty.objective_part(point).values
+        values = point.values[: self._problem.pieces.m]
         fun, variation = self._problem.objective(values), spread(self._problem, values)
         pause = _REFIT if is_restrained else self._fitted_at
-        if steps - self._fitted_at >= pause and not function.affine:
+        # With constraints, the filter and the multipliers rest on the first scales.
+        is_free = not (self._problem.is_constrained or function.affine)
+        if is_free and steps - self._fitted_at >= pause:
             self._fitted_at = steps
-            change = max(variation, gap) / penalty.total_weight
-            x_scale.fit(point.jacobian, hessian, change, penalty.row_weights(ignored))
-        noise = hidden_change(function, point, merit.pieces.total(duals))
+            change = max(variation, gap) / self._total_weight
+            x_scale.fit(
+                point.jacobian, hessian, change, unignored(values.size, ignored)
+            )
+        noise = hidden_change(function, point, loads)
         return Model(
             fun=fun,
             weights=weights,

@@ -14,14 +14,14 @@ import numpy as np
 from ..._linalg.products import dot
 from ..._steps.equations import State
 from .direction import AffineStep, Step
-from .merit import Trial
+from .levels import Trial
 from .model import Model
 
-_LEAST_SHARE = 1e-4  # of the gap that a step keeps
-_GAP_PER_RESIDUAL = 0.3
-_SHORT = 0.5  # a step cut below this keeps μ from falling
-_BENT = 0.01  # of the gap: a mismatch beyond this slows the fall
-_SLOW_FALL = 0.2
+LEAST_SHARE = 1e-4  # of the gap that a step keeps
+GAP_PER_RESIDUAL = 0.3
+SHORT = 0.5  # a step cut below this keeps μ from falling
+BENT = 0.01  # of the gap: a mismatch beyond this slows the fall
+SLOW_FALL = 0.2
 _MU_RISE = 100.0  # in one iteration
 _GAP_PER_GAIN = 0.5  # the most that the gap may rise to, beside the last fall of F
 
@@ -42,7 +42,7 @@ class Schedule:
         self.mu = dot(state.slacks, state.duals) / self._size
         #: The gap that the last step aimed at, or 0 if it had to be shortened.
         self.aim = 0.0
-        self._least_fall = 0.0 if is_affine else _SLOW_FALL
+        self._least_fall = 0.0 if is_affine else SLOW_FALL
         self._last_fun = self._lowest_fun = self._widened_at = math.inf
         self._backtracks = 0
         self._peak, self._highest = 0.0, math.inf
@@ -52,6 +52,10 @@ class Schedule:
     @property
     def is_patient(self) -> bool:
         return self._backtracks >= _BACKTRACKS
+
+    @property
+    def has_backtracked(self) -> bool:
+        return self._backtracks > 0
 
     def choose(self, state: State, model: Model, affine: AffineStep) -> float:
         """Return the μ that the next step is to aim at."""
@@ -66,7 +70,7 @@ class Schedule:
             floor, ceiling = max(floor, held), max(ceiling, held)
         gap = max(
             _mehrotra_share(state, affine) * model.gap,
-            _GAP_PER_RESIDUAL * affine.decrement,
+            GAP_PER_RESIDUAL * affine.decrement,
             0.1 * model.goal,
         )
         return min(max(gap / size, floor), ceiling)
@@ -89,12 +93,12 @@ class Schedule:
         self._last_fun, self._lowest_fun = model.fun, min(self._lowest_fun, model.fun)
         self._backtracks += backtracked
         self._least_fall = 0.0
-        if length < _SHORT * step.longest:
+        if length < SHORT * step.longest:
             self._least_fall = 1.0
         elif trial.errors is not None:
             duals = state.duals[: trial.errors.size]
-            if dot(np.abs(trial.errors), duals) > _BENT * model.gap:
-                self._least_fall = _SLOW_FALL
+            if dot(np.abs(trial.errors), duals) > BENT * model.gap:
+                self._least_fall = SLOW_FALL
 
     def wider_gap(self, model: Model, affine: AffineStep, step: Step) -> float:
         """Return a gap to start afresh with if the slacks block every step, or 0."""
@@ -115,4 +119,4 @@ def _mehrotra_share(state: State, affine: AffineStep) -> float:
     direction = affine.direction
     slacks = state.slacks + affine.primal_step * direction.ds
     left = dot(slacks, state.duals) + affine.dual_step * dot(slacks, direction.du)
-    return max(max(left / affine.gap, 0.0) ** 3, _LEAST_SHARE)
+    return max(max(left / affine.gap, 0.0) ** 3, LEAST_SHARE)

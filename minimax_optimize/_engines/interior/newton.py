@@ -21,41 +21,62 @@ from ..._steps.regularisation import Regularisation
 from ..._typing import Vector
 from .direction import AffineStep, Step, affine_step, corrector
 from .hidden_constraints import HiddenConstraints
-from .merit import Trial
+from .levels import Trial
 from .model import Model
-from .penalty import Penalty
 from .schedule import Schedule
 
-_LONGEST_FIRST_STEP = 100.0  # in x_scale
-_FACTORISATIONS = 6  # for one step
-_SOFTENING = 0.3  # after each full step
-_SOFTEST = 1e-3
+LONGEST_FIRST_STEP = 100.0  # in x_scale
+FACTORISATIONS = 6  # for one step
+SOFTENING = 0.3  # after each full step
+SOFTEST = 1e-3
+_MANY_GROUPS = 500  # among which a few are always off centre
+_CORRECTORS = 2
 _STEADINESS = 30.0
 _SAMPLED = 20  # residuals per variable
 _BENT = 0.3  # of the promised fall: curvature that took this much is needed
+
+
+def first_radius(x_scale: XScale, x: Vector) -> float:
+    return max(1.0, min(x_scale.norm(x), LONGEST_FIRST_STEP))
+
+
+def softened(softness: float, length: float, longest: float) -> float:
+    """Return the share of an indefinite Hessian to keep, after a step of `length`."""
+    softness *= SOFTENING if length == longest > 0.1 else 1 / SOFTENING
+    return min(max(softness, SOFTEST), 1.0)
+
+
+def steadying(
+    problem: Problem, state: State, model: Model, x_scale: Vector
+) -> Vector | float:
+    """Return a diagonal that keeps a gradient's error from sending x far away."""
+    if model.gradient_error is None:
+        return 0.0
+    reach = np.maximum(np.abs(state.point.x - problem.start.x), x_scale)
+    return _STEADINESS * model.gradient_error / reach
 
 
 class Newton:
     def __init__(
         self,
         problem: Problem,
-        penalty: Penalty,
         equations: Equations,
         x_scale: XScale,
         x: Vector,
     ) -> None:
-        self._penalty, self._equations, self._x_scale = penalty, equations, x_scale
-        function = penalty.merit.function
-        radius = max(1.0, min(x_scale.norm(x), _LONGEST_FIRST_STEP))
+        self._problem, self._equations, self._x_scale = problem, equations, x_scale
+        function = problem.function
+        radius = first_radius(x_scale, x)
         self._regularisation = Regularisation(math.inf if function.affine else radius)
         self._hidden = HiddenConstraints(function)
-        self._softness, self._x0 = 1.0, problem.start.x
+        self._softness = 1.0
         self._is_fit = (
             problem.is_norm
             and not problem.sparse
             and problem.pieces.m > _SAMPLED * x.size
         )
         self._is_linear = self._is_fit
+        self._is_long_sum = problem.pieces.groups.count >= _MANY_GROUPS
         #: Whether a shift, and not the model, decided the last step.
         self.was_restrained = False
 
@@ -63,27 +84,28 @@ class Newton:
         self, state: State, model: Model, schedule: Schedule
     ) -> tuple[AffineStep, Step] | None:
         """Return the predictor and the step; None if the system has no solution."""
-        for _ in range(_FACTORISATIONS):
+        regularisation = self._regularisation
+        for _ in range(FACTORISATIONS):
             if not self._factor(state, model):
                 return None
             affine = affine_step(self._equations, state, model.gap)
             mu = schedule.choose(state, model, affine)
-            step = corrector(self._equations, state, mu, affine)
+            # A longer step is of use only where the model has been borne out.
+            is_sound = not (schedule.has_backtracked or regularisation.corrects_inertia)
+            correctors = _CORRECTORS if self._is_long_sum and is_sound else 0
+            step = corrector(self._equations, state, mu, affine, correctors)
             dx = step.direction.dx
-            if not self._regularisation.restrain(dx, step.slope, step.longest):
+            if not regularisation.restrain(dx, step.slope, step.longest):
                 break
         return (affine, step) if math.isfinite(step.slope) else None
 
     def _factor(self, state: State, model: Model) -> bool:
         equations, regularisation = self._equations, self._regularisation
-        merit, extra = self._penalty.merit, self._hidden.damping
-        if model.gradient_error is not None:
-            # An error of the gradient must not send x farther than it has come.
-            come = np.abs(state.point.x - self._x0)
-            reach = np.maximum(come, self._x_scale.values)
-            extra = extra + _STEADINESS * model.gradient_error / reach
+        problem = self._problem
+        steady = steadying(problem, state, model, self._x_scale.values)
+        extra = self._hidden.damping + steady
         hessian = None if self._is_linear else model.hessian
-        equations.assemble(merit, state, hessian)
+        equations.assemble(problem, state, hessian)
         unit = model.gap / state.slacks.size
         if not regularisation.factor(
             equations.system, self._x_scale.values, hessian, unit, extra
@@ -92,7 +114,7 @@ class Newton:
         if regularisation.corrects_inertia and self._softness < 1:
             if hessian is None:
                 return True
-            equations.assemble(merit, state, hessian * self._softness)
+            equations.assemble(problem, state, hessian * self._softness)
             return regularisation.soften(equations.system, self._softness, extra)
         return True
 
@@ -112,9 +134,10 @@ class Newton:
         if not self._hidden.learn(state.point.x, outside, -step.slope * step.longest):
             regularisation.learn(step.direction.dx, step.slope, step.longest, length)
         if regularisation.corrects_inertia:
-            went_well = length == step.longest > 0.1
-            self._softness *= _SOFTENING if went_well else 1 / _SOFTENING
-            self._softness = min(max(self._softness, _SOFTEST), 1.0)
+            self._softness = softened(self._softness, length, step.longest)
+        elif self._is_long_sum:
+            # Next time a few terms may be to blame, and the rest need their Hessian.
+            self._softness = 1.0
         self.was_restrained = regularisation.corrects_inertia or (
             regularisation.is_damped and length < step.longest
         )

@@ -1,45 +1,43 @@
-"""The loop of the primal-dual method."""
+"""The loop for problems without constraints, other than bounds."""
 
 import math
+from collections.abc import Generator
 
 import numpy as np
 
 from ..._iterate import Iterate, Outcome, Reason, Run
 from ..._linalg.products import dot
-from ..._problem.function import Point
 from ..._problem.problem import Problem
 from ..._problem.tolerance import Tolerance
-from ..._steps.equations import Equations, State
+from ..._steps.equations import BoundRows, Equations, State
 from ..._steps.line_search import backtrack
-from ..._steps.stall import StallTest
 from ..._typing import Vector
 from .barrier import recentred
 from .direction import AffineStep, Step
-from .lineariser import Lineariser
+from .iterate import iterate_at, weights_at
+from .limits import Horizon, stall_test
+from .lineariser import Lineariser, Weights
 from .merit import Merit
 from .model import Model
 from .newton import Newton
-from .penalty import ExactPenalty, Penalty
 from .schedule import Schedule
+from .stacked.blocks import Blocks, find_blocks, may_be_stacked
+from .stacked.loop import StackedLoop
 from .start import Starter
 from .steep import SteepValues
 
-_PATIENCE = 30  # steps without a gain
-_NOISY_PATIENCE = 10
-_LOOKS = 30  # models at one x, while the penalties or the gap change
-_RELAX_EVERY = 4  # steps
-_DIVERGED = 1e20
+_LOOKS = 30  # models at one x, while the gap is widened
+_SPLITS = 3  # into blocks: a slope that vanishes by chance hides a link between two
 
 
 class PrimalDual:
-    """Owns what outlasts a restart: the scales and the penalties."""
+    """Owns what outlasts a restart: the scales."""
 
     def __init__(self, problem: Problem, tolerance: Tolerance) -> None:
         self._problem, self._tolerance = problem, tolerance
-        self.penalty = (ExactPenalty if problem.is_constrained else Penalty)(problem)
-        self._equations = Equations(self.penalty.merit)
         self._steep = SteepValues(problem)
-        self._starter = Starter(problem, self.penalty, self._equations.bounds)
+        bounds = None if problem.box is None else BoundRows(problem.box)
+        self._starter = Starter(problem, bounds)
 
     def run(self, multipliers: Vector | None = None, gap: float = 0.0) -> Run:
         """Start from the problem's start. A positive `gap` is F's expected fall."""
@@ -55,9 +53,10 @@ class PrimalDual:
     def _loop(self, state: State | None) -> Run:
         if state is None:
             return Outcome(Reason.NO_DERIVATIVE)
-        parts = self.penalty, self._equations, self._steep, self._starter
+        # The equations end with the loop, which leaves their memory to the verdict.
+        parts = Equations(self._problem), self._steep, self._starter
         loop = _Loop(self._problem, self._tolerance, *parts, state)
-        del state
+        del state, parts
         return (yield from loop.run())
 
 
@@ -68,73 +67,91 @@ class _Loop:
         self,
         problem: Problem,
         tolerance: Tolerance,
-        penalty: Penalty,
         equations: Equations,
         steep: SteepValues,
         starter: Starter,
         state: State,
     ) -> None:
-        self._problem, self._tolerance, self._penalty = problem, tolerance, penalty
+        self._problem, self._tolerance = problem, tolerance
         self._equations, self._steep, self._state = equations, steep, state
         self._x_scale = x_scale = starter.x_scale
-        function, x = penalty.merit.function, state.point.x
-        self._lineariser = Lineariser(problem, penalty, x_scale, tolerance)
-        self._newton = Newton(problem, penalty, equations, x_scale, x)
+        function, x = problem.function, state.point.x
+        self._lineariser = Lineariser(problem, x_scale, tolerance)
+        self._newton = Newton(problem, equations, x_scale, x)
         self._schedule = Schedule(state, function.affine)
-        self._stall = StallTest(_NOISY_PATIENCE if function.is_noisy else _PATIENCE)
-        self._farthest = _DIVERGED * max(1.0, np.abs(x).max(), x_scale.values.max())
-        self._lowest = -_DIVERGED * max(1.0, abs(tolerance.first_fun), starter.scale)
+        self._stall = stall_test(function)
+        self._horizon = Horizon(x, x_scale.values, tolerance.first_fun, starter.scale)
         self._steps, self._last_error = 0, math.inf
+        self._splits_left = _SPLITS if may_be_stacked(problem) else 0
 
     def run(self) -> Run:
         while True:
             for look in range(_LOOKS):
                 if (model := self._linearise(is_new=not look)) is None:
                     return Outcome(Reason.NO_DERIVATIVE)
-                iterate = self._iterate(model)
+                mu = self._schedule.mu
+                iterate = iterate_at(self._equations, self._state, model, mu)
                 if not look:
                     yield iterate
-                if self._has_diverged(model):
+                if self._horizon.is_passed(self._state.point.x, model.fun):
                     return Outcome(Reason.UNBOUNDED, iterate)
+                if (blocks := self._independent_blocks(model)) is not None:
+                    if outcome := (yield from self._run_stacked(blocks)):
+                        return outcome
+                    continue
                 planned = self._newton.plan(self._state, model, self._schedule)
                 if planned is None:
                     return Outcome(Reason.STALLED, iterate)
                 affine, step = planned
-                is_solved = self._is_solved(model, affine)
-                if (is_solved or not look) and self._steer(
-                    model, affine, is_solved, not look
-                ):
-                    if self._penalty.is_suspect and not iterate.feasible:
-                        return Outcome(Reason.STALLED, iterate)
-                elif iterate.feasible and (is_solved or self._is_zero(model)):
+                if self._is_solved(model, affine) or self._is_zero(model):
                     return Outcome(Reason.CONVERGED, iterate)
-                elif iterate.feasible and self._is_blurred(model, affine):
+                if self._is_blurred(model, affine):
                     return Outcome(Reason.STALLED, iterate)
-                elif not self._unblock(model, affine, step):
+                if not self._unblock(model, affine, step):
                     break
             else:
                 return Outcome(Reason.STALLED, iterate)
-            self._record(model, affine.error)
+            self._stall.record(model.fun, affine.error, self._least_gain(model))
             del planned, affine  # at a million variables, each is a burden
             if self._stall.has_stalled or not self._advance(model, step):
                 return Outcome(Reason.STALLED, iterate)
             del step
 
+    def _independent_blocks(self, model: Model) -> Blocks | None:
+        """Return the blocks that the Jacobian shows, until it once shows none."""
+        if not self._splits_left or model.ignored is not None:
+            return None
+        problem, jacobian = self._problem, self._state.point.jacobian
+        blocks = find_blocks(problem.pieces, self._equations.bounds, jacobian)
+        self._splits_left = 0 if blocks is None else self._splits_left - 1
+        return blocks
+
+    def _run_stacked(self, blocks: Blocks) -> Generator[Iterate, None, Outcome | None]:
+        """Solve the blocks apart, or come back with a centred state if they are not."""
+        problem = self._problem
+        parts = self._tolerance, self._equations, self._x_scale
+        loop = StackedLoop(problem, *parts, blocks, self._state)
+        outcome = yield from loop.run(self._horizon)
+        if outcome is None:
+            self._state = recentred(problem, loop.state, self._schedule.mu)
+        return outcome
+
     def _linearise(self, is_new: bool) -> Model | None:
         """Return the model at the state, or None if its Jacobian is not finite."""
-        if not self._lineariser.differentiate(self._state, self._schedule.aim):
+        point, lineariser = self._state.point, self._lineariser
+        weights = self._weights()
+        if not lineariser.differentiate(point, weights, self._schedule.aim):
             return None
-        own = self._penalty.objective_part(self._state.point)
-        ignored = self._steep.find(own, self._x_scale.values)
-        self._state = self._steep.apply(self._state, own, self._schedule.mu)
+        ignored = self._steep.find(point, self._x_scale.values)
+        state = self._steep.apply(self._state, point, self._schedule.mu)
+        if state is not self._state:
+            self._state = state
+            weights = self._weights()
         is_restrained = is_new and self._newton.was_restrained
-        return self._lineariser.linearise(
-            self._state, self._steps, is_restrained, ignored
-        )
+        return lineariser.linearise(point, weights, self._steps, is_restrained, ignored)
 
-    def _has_diverged(self, model: Model) -> bool:
-        size = float(np.abs(self._state.point.x).max())
-        return model.fun < self._lowest or size > self._farthest
+    def _weights(self) -> Weights:
+        return weights_at(self._problem.pieces, self._state)
 
     def _is_solved(self, model: Model, affine: AffineStep) -> bool:
         """Settle for the noise only once the error has ceased to fall fast."""
@@ -147,53 +164,31 @@ class _Loop:
 
     def _is_blurred(self, model: Model, affine: AffineStep) -> bool:
         """Whether the errors of forward differences could explain all that is left."""
-        if model.gradient_error is None or self._penalty.merit.function.is_noisy:
+        if model.gradient_error is None or self._problem.function.is_noisy:
             return False
         doubt = dot(model.gradient_error, np.abs(affine.direction.dx))
         return affine.error <= 4 * doubt
-
-    def _steer(
-        self, model: Model, affine: AffineStep, is_solved: bool, is_new: bool
-    ) -> bool:
-        """Change the penalties that need it, and say whether any did."""
-        penalty, state = self._penalty, self._state
-        if not isinstance(penalty, ExactPenalty):
-            return False
-        relaxes = is_new and (self._steps + 1) % _RELAX_EVERY == 0
-        changed = penalty.steer(state.point, model, affine, is_solved, relaxes)
-        if not changed.any():
-            return False
-        self._state = state = penalty.reopen(state, changed, self._schedule.mu)
-        self._schedule.widen(0.1 * dot(state.slacks, state.duals))
-        self._stall.reset()
-        return True
 
     def _unblock(self, model: Model, affine: AffineStep, step: Step) -> bool:
         """Widen the gap if the slacks have blocked several steps, and say so."""
         if gap := self._schedule.wider_gap(model, affine, step):
             self._schedule.widen(gap)
-            self._state = recentred(self._penalty.merit, self._state, self._schedule.mu)
+            self._state = recentred(self._problem, self._state, self._schedule.mu)
         return bool(gap)
 
     def _least_gain(self, model: Model) -> float:
         return model.tolerance + self._tolerance.negligible(model.fun)
 
-    def _record(self, model: Model, error: float) -> None:
-        merit = model.fun
-        if self._problem.is_constrained:
-            merit = self._penalty.merit.objective(self._state.point.values)
-        self._stall.record(merit, error, self._least_gain(model))
-
     def _advance(self, model: Model, step: Step) -> bool:
         """Search along the step, move, and learn from it. False if nothing is lower."""
         state, schedule = self._state, self._schedule
         merit = Merit(
-            self._penalty.merit,
+            self._problem,
             self._equations,
             state,
             step,
             self._x_scale.values,
-            self._admits,
+            self._steep.admits,
             model,
         )
         first = self._newton.first_length(step)
@@ -212,22 +207,3 @@ class _Loop:
         state.point.noise = None
         self._state, self._steps = merit.accept(length, trial), self._steps + 1
         return True
-
-    def _admits(self, point: Point) -> bool:
-        own = self._penalty.objective_part(point)
-        return self._steep.admits(own) and self._penalty.admits(
-            point, self._state.point
-        )
-
-    def _iterate(self, model: Model) -> Iterate:
-        penalty, m, point = self._penalty, self._problem.pieces.m, self._state.point
-        own, extras = penalty.objective_part(point), {"mu": self._schedule.mu}
-        iterate = Iterate(own, model.fun, model.weights[:m], extras=extras)
-        if (bounds := self._equations.bounds) is not None:
-            duals = self._state.duals[penalty.merit.pieces.count :]
-            iterate.bound_multipliers = bounds.transpose(duals)
-        if self._problem.is_constrained:
-            iterate.constraint_point = point.parts[1]
-            iterate.constraint_multipliers = model.weights[m:]
-            iterate.feasible = penalty.is_feasible(point)
-        return iterate

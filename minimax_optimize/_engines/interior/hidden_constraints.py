@@ -10,7 +10,7 @@ from ..._problem.function import Function
 from ..._typing import Indices, Vector
 
 _PROBES = 40  # evaluations in one search
-_DECAY = 0.1  # after a step that stayed inside
+DECAY = 0.1  # after a step that stayed inside
 
 
 class HiddenConstraints:
@@ -28,7 +28,7 @@ class HiddenConstraints:
         """
         repeated, self._met = self._met, outside is not None
         if outside is None:
-            self.damping = self.damping * _DECAY
+            self.damping = self.damping * DECAY
             return False
         if not repeated and not np.any(self.damping):
             return False

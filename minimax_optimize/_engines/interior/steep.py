@@ -18,6 +18,11 @@ _DISTANT = 1e80  # the slack of an ignored value, beside μ
 _CONCAVE = 0.01  # of the slack, by which a value falls short
 
 
+def unignored(m: int, ignored: Mask | None) -> Vector:
+    """Return 1 for each of the m rows that counts, and 0 for the others."""
+    return np.ones(m) if ignored is None else np.where(ignored, 0.0, 1.0)
+
+
 class SteepValues:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._m = problem, problem.pieces.m

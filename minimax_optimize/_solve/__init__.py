@@ -1,0 +1,1 @@
+"""What runs an engine: its choice, and the restoration of feasibility."""

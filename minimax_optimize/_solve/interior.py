@@ -1,0 +1,24 @@
+"""Run the interior engine that suits a problem, in a way that can be resumed."""
+
+from .._engines.interior.constrained.loop import ConstrainedPrimalDual
+from .._engines.interior.loop import PrimalDual
+from .._iterate import Reason, Run
+from .._problem.problem import Problem
+from .._problem.tolerance import Tolerance
+from .._typing import Vector
+from .restoration import with_restoration
+
+
+def solve(problem: Problem, tolerance: Tolerance, multipliers: Vector | None) -> Run:
+    make = ConstrainedPrimalDual if problem.is_constrained else PrimalDual
+    engine = make(problem, tolerance)
+
+    def resumable(run: Run) -> Run:
+        if isinstance(engine, ConstrainedPrimalDual):
+            run = with_restoration(problem, engine, run, tolerance.tol)
+        outcome = yield from run
+        if outcome.reason is Reason.NO_DERIVATIVE:
+            return outcome
+        return outcome._replace(resume=lambda *start: resumable(engine.resume(*start)))
+
+    return resumable(engine.run(multipliers))
