@@ -1,6 +1,7 @@
 """Judge a solver's point by the problem's own functions, never by its report."""
 
 import numpy as np
+from scipy.optimize import NonlinearConstraint
 
 RELATIVE_TOLERANCE = 1e-6
 FEASIBILITY_TOLERANCE = 1e-6
@@ -14,9 +15,10 @@ def violation(problem, x):
     excesses = [0.0]
     if problem.bounds is not None:
         excesses += [np.max(problem.bounds.lb - x), np.max(x - problem.bounds.ub)]
-    if problem.constraints is not None:
-        excesses.append(-np.min(problem.constraints.residual(x)))
-    return max(excesses)
+    if (rows := problem.constraints) is not None:
+        values = rows.fun(x) if isinstance(rows, NonlinearConstraint) else rows.A @ x
+        excesses += [np.max(rows.lb - values), np.max(values - rows.ub)]
+    return np.inf if np.isnan(excesses).any() else max(excesses)
 
 
 def objective(problem, x):
@@ -32,6 +34,11 @@ def objective(problem, x):
 def reaches(value, optimum, absolute_tolerance=0.0):
     allowance = RELATIVE_TOLERANCE * abs(optimum) + absolute_tolerance
     return bool(np.isfinite(value) and value <= optimum + allowance)
+
+
+def agrees(value, optimum):
+    """Also refuse a lower value: thousands of tiny violations can add up to one."""
+    return reaches(value, optimum) and reaches(optimum, value)
 
 
 def checked_objective(problem, result):

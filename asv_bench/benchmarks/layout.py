@@ -11,6 +11,11 @@ def cells(values, widths, formats=None):
     )
 
 
+def milliseconds(seconds):
+    value = 1000 * seconds
+    return f"{value:.3g}" if value < 100 else f"{value:.0f}"
+
+
 def block(lines):
     return "\n".join(line.rstrip() for line in lines)
 

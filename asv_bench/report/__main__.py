@@ -13,6 +13,7 @@ from .records import DOCS, footer, machine, merge, note
 # Modules are imported on demand, so that a part needs only its own peers.
 _MODULES = {
     "speed": "speed",
+    "real": "real",
     "growth": "growth",
     "wide": "wide",
     "evaluations": "evaluations",

@@ -6,7 +6,7 @@ from statistics import median, mode
 from typing import NamedTuple
 
 from benchmarks.answers import WrongAnswer, checked_objective, objective, reaches
-from benchmarks.layout import columns
+from benchmarks.layout import columns, milliseconds
 from benchmarks.problem_sets import SETS
 from benchmarks.workloads import WORKLOADS, track, tracking
 
@@ -57,7 +57,7 @@ def _fastest_setup(rival, problem, ours, settings):
     groups = [rival.favourites, rival.reserves]
     for setups in [[*groups[0], *groups[1]]] if settings.all_setups else groups:
         runs = race(setups, problem, is_correct, cap)
-        for name, (value, seconds) in runs.items():
+        for name, (value, seconds, _) in runs.items():
             verdict = "" if is_correct(value) else "  (stopped or inexact)"
             settings.log(f"{name:32}{seconds:9.4f} s  F = {value:.10g}{verdict}")
         lowest = min([ours, *(run.value for run in runs.values())])
@@ -154,8 +154,7 @@ def measure(name, settings):
 
 
 def _milliseconds(times):
-    value = 1000 * median(times)
-    return f"{value:.3g}" if value < 100 else f"{value:.0f}"
+    return milliseconds(median(times))
 
 
 def _rows(name, record):

@@ -14,14 +14,15 @@ _SHORTEST_CAP = 0.05  # leaves room for the first call into a library
 class Run(NamedTuple):
     value: float  # F(x), recomputed
     seconds: float
+    iterations: int | None = None
 
 
 def fastest(attempt, budget=_REPEAT_SECONDS):
-    """Repeat a short ``attempt() -> (answer, seconds)``, and return its fastest."""
+    """Repeat a short ``attempt() -> (answer, seconds, ...)``; return its fastest."""
     attempts = [attempt()]
-    while len(attempts) < _MOST_REPEATS and sum(s for _, s in attempts) < budget:
+    while len(attempts) < _MOST_REPEATS and sum(a[1] for a in attempts) < budget:
         attempts.append(attempt())
-    return min(attempts, key=lambda pair: pair[1])
+    return min(attempts, key=lambda outcome: outcome[1])
 
 
 def time_call(function, **repeats):
@@ -34,8 +35,8 @@ def time_call(function, **repeats):
 
 def time_peer(setup, problem, cap, **repeats):
     solve = setup.prepare(problem)
-    x, seconds = fastest(lambda: solve(cap), **repeats)
-    return Run(objective(problem, x), seconds)
+    x, *costs = fastest(lambda: solve(cap), **repeats)
+    return Run(objective(problem, x), *costs)
 
 
 def race(setups, problem, is_correct, cap, **repeats):

@@ -84,7 +84,7 @@ def _ours(problem, recorder, cap):
 
 def _peer(solve, recorder, cap):
     recorder.reset()  # building the model is not counted
-    x, seconds = solve(cap)
+    x, seconds, *_ = solve(cap)
     return x, seconds, "time limit" if seconds >= cap else "own test"
 
 

@@ -1,8 +1,6 @@
-"""HiGHS on linear fits. Its own interface is used, so that no conversion is timed."""
+"""HiGHS on linear programs, through its own interface: no conversion is timed."""
 
-from collections.abc import Callable
 from time import perf_counter
-from typing import NamedTuple
 
 import highspy
 import numpy as np
@@ -10,14 +8,7 @@ from scipy.optimize import linprog
 from scipy.sparse import csc_array, hstack
 
 from .epigraph import Epigraph
-
-
-class LinearProgram(NamedTuple):
-    cost: np.ndarray
-    matrix: csc_array
-    row_limits: tuple
-    column_limits: tuple
-    read_x: Callable
+from .linear_program import LinearProgram
 
 
 def epigraph(problem):
@@ -68,7 +59,7 @@ def _as_highs(program):
     return lp
 
 
-def prepare(model, solver, problem):
+def prepare(model, solver, problem, **overrides):
     program = model(problem)
     lp = _as_highs(program)
 
@@ -76,7 +67,8 @@ def prepare(model, solver, problem):
         highs = highspy.Highs()
         # Presolve finds nothing to remove from a dense fit, and no vertex is needed.
         options = {"presolve": "off", "run_crossover": "off", "time_limit": float(cap)}
-        for name, value in {"output_flag": False, "solver": solver, **options}.items():
+        options |= {"output_flag": False, "solver": solver, **overrides}
+        for name, value in options.items():
             highs.setOptionValue(name, value)
         highs.passModel(lp)
         start = perf_counter()
@@ -84,7 +76,10 @@ def prepare(model, solver, problem):
         seconds = perf_counter() - start
         solution = highs.getSolution()
         has_point = solution.value_valid and solution.dual_valid
-        return np.array(program.read_x(solution)) if has_point else None, seconds
+        x = program.read_x(solution) if has_point else None
+        info = highs.getInfo()
+        iterations = max(info.simplex_iteration_count, info.ipm_iteration_count)
+        return None if x is None else np.array(x), seconds, iterations
 
     return solve
 

@@ -11,6 +11,7 @@ import casadi as ca
 import numpy as np
 from scipy.sparse import csc_array, csc_matrix, csr_array, hstack, triu, vstack
 
+from .casadi_callbacks import Callback, by_columns, numbered_pattern, stored_entries
 from .epigraph import Epigraph
 
 
@@ -52,84 +53,37 @@ def l1_chain(form):
     return _symbolic(form, values_at)
 
 
-class _Callback(ca.Callback):
-    """Lets CasADi call `function`, which returns the entries of `sparsity`."""
-
-    def __init__(self, name, function, input_sizes, sparsity):
-        super().__init__()
-        self._function, self._sizes, self._sparsity = function, input_sizes, sparsity
-        self.construct(name, {})
-
-    def get_n_in(self):
-        return len(self._sizes)
-
-    def get_sparsity_in(self, index):
-        return ca.Sparsity.dense(self._sizes[index])
-
-    def get_sparsity_out(self, index):
-        return self._sparsity
-
-    def has_eval_buffer(self):
-        return True
-
-    def eval_buffer(self, inputs, outputs):
-        if outputs[0] is not None:
-            with np.errstate(all="ignore"):
-                entries = self._function(*map(np.frombuffer, inputs))
-            np.frombuffer(outputs[0])[:] = entries
-        return 0
-
-
-def _entries(matrix):
-    return matrix.ravel() if isinstance(matrix, np.ndarray) else matrix.data
-
-
-def _numbered(matrix):
-    """Return the matrix's pattern, holding each place in `_entries`, from 1."""
-    places = np.arange(1.0, _entries(matrix).size + 1)
-    if isinstance(matrix, np.ndarray):
-        return csr_array(places.reshape(matrix.shape))
-    return csr_array((places, matrix.indices, matrix.indptr), shape=matrix.shape)
-
-
-def _by_columns(numbered):
-    """Return CasADi's pattern, and the places in CasADi's order, from 0."""
-    matrix = csc_array(numbered).sorted_indices()
-    layout = matrix.indptr.tolist(), matrix.indices.tolist()
-    return ca.Sparsity(*matrix.shape, *layout), matrix.data.astype(int) - 1
-
-
 def _jacobian_callback(form):
     jac, levels = form.problem.jac, form.level_columns()
-    numbered = _numbered(jac(form.problem.x0))
+    numbered = numbered_pattern(jac(form.problem.x0))
     matrix = hstack((vstack([s * numbered for s in form.signs]), np.inf * levels))
     signs = np.sign(csc_array(matrix).sorted_indices().data)
     # The levels' entries all come from a 1 that is appended to the Jacobian's.
-    sparsity, places = _by_columns(abs(csr_array(matrix)).minimum(numbered.nnz + 1))
+    sparsity, places = by_columns(abs(csr_array(matrix)).minimum(numbered.nnz + 1))
 
     def entries(y):
-        return signs * np.append(_entries(jac(y[: form.n])), 1)[places]
+        return signs * np.append(stored_entries(jac(y[: form.n])), 1)[places]
 
-    return _Callback("jacobian", entries, [form.start.size], sparsity)
+    return Callback("jacobian", entries, [form.start.size], sparsity)
 
 
 def _hessian_callback(form):
     problem, size = form.problem, form.start.size
-    upper = triu(_numbered(problem.hess(problem.x0, np.ones(problem.m))))
+    upper = triu(numbered_pattern(problem.hess(problem.x0, np.ones(problem.m))))
     upper.resize((size, size))
-    sparsity, places = _by_columns(upper)
+    sparsity, places = by_columns(upper)
 
     def entries(y, multipliers):
         weights = np.dot(form.signs, multipliers.reshape(-1, problem.m))
-        return _entries(problem.hess(y[: form.n], weights))[places]
+        return stored_entries(problem.hess(y[: form.n], weights))[places]
 
-    return _Callback("hessian", entries, [size, len(form.signs) * problem.m], sparsity)
+    return Callback("hessian", entries, [size, len(form.signs) * problem.m], sparsity)
 
 
 def callbacks(form):
     """Call the problem's own functions, with L-BFGS where it has no Hessian."""
     size, count = form.start.size, len(form.signs) * form.problem.m
-    slacks = _Callback("slacks", form.slacks, [size], ca.Sparsity.dense(count))
+    slacks = Callback("slacks", form.slacks, [size], ca.Sparsity.dense(count))
     jacobian, linear = _jacobian_callback(form), _linear_matrix(form)
     form.callbacks = [slacks, jacobian]  # CasADi does not keep them alive
     y, none = ca.MX.sym("y", size), ca.MX.sym("parameters", 0)
@@ -175,25 +129,31 @@ def _limits(form):
     return dict(zip(("lbx", "ubx", "lbg", "ubg"), form.limits() + rows, strict=True))
 
 
-def prepare(model, barrier, margin, problem):
-    form = Epigraph(problem, margin)
-    program, options = model(form)
-    inputs = {"x0": form.start, **_limits(form)}
+def timed(program, options, inputs, read_x):
+    """Return ``solve(cap)`` for a program in CasADi's terms."""
     inputs = {name: ca.DM(value) for name, value in inputs.items()}
 
     @lru_cache(1)
     def solver_for(cap):
-        settings = {"ipopt.mu_strategy": barrier, "ipopt.max_wall_time": cap}
-        return ca.nlpsol("ipopt", "ipopt", program, _QUIET | options | settings)
+        settings = _QUIET | options | {"ipopt.max_wall_time": cap}
+        return ca.nlpsol("ipopt", "ipopt", program, settings)
 
     def solve(cap):
         solver = solver_for(cap)
         start = perf_counter()
         y = solver(**inputs)["x"]
         seconds = perf_counter() - start
-        return y.full().ravel()[: form.n], seconds
+        return read_x(y.full().ravel()), seconds, solver.stats()["iter_count"]
 
     return solve
+
+
+def prepare(model, barrier, margin, problem):
+    form = Epigraph(problem, margin)
+    program, options = model(form)
+    options["ipopt.mu_strategy"] = barrier
+    inputs = {"x0": form.start, **_limits(form)}
+    return timed(program, options, inputs, lambda y: y[: form.n])
 
 
 def minimize(fun, grad, x0, bounds, rows):
@@ -202,10 +162,10 @@ def minimize(fun, grad, x0, bounds, rows):
     `rows` is a `NonlinearConstraint` with a Jacobian, and may have no entries.
     """
     n, m, dense = len(x0), len(rows.lb), ca.Sparsity.dense
-    f = _Callback("f", fun, [n], dense(1))
-    g = _Callback("g", grad, [n], dense(n))
-    c = _Callback("c", rows.fun, [n], dense(m))
-    j = _Callback("j", lambda x: rows.jac(x).ravel("F"), [n], dense(m, n))
+    f = Callback("f", fun, [n], dense(1))
+    g = Callback("g", grad, [n], dense(n))
+    c = Callback("c", rows.fun, [n], dense(m))
+    j = Callback("j", lambda x: rows.jac(x).ravel("F"), [n], dense(m, n))
     x, none = ca.MX.sym("x", n), ca.MX.sym("parameters", 0)
     options = {
         "ipopt.bound_relax_factor": 0,

@@ -1,27 +1,9 @@
 """The peers of each workload, with their settings."""
 
-from collections.abc import Callable, Sequence
 from functools import partial
-from typing import NamedTuple
 
 from . import clarabel, daqp, highs, ipopt, lbfgsb, quantreg, slsqp
-
-
-class Setup(NamedTuple):
-    name: str
-    prepare: Callable
-
-
-class Rival(NamedTuple):
-    """One row of the table, which shows the fastest of these set-ups.
-
-    The likely winner comes first, since its time caps the others. The reserves are
-    known to be slower, and run only on request or if every favourite fails.
-    """
-
-    favourites: Sequence[Setup]
-    reserves: Sequence[Setup] = ()
-    needs_r: bool = False
+from .rivals import Rival, Setup
 
 
 def _ipopt(model, margin, barriers=("adaptive", "monotone")):
