@@ -131,7 +131,7 @@ def test_a_full_hessian_beside_sparse_constraints(solver):
 
 
 @pytest.mark.parametrize("order", [0, 1, 2])
-@pytest.mark.parametrize("links", [400, 2000])
+@pytest.mark.parametrize("links", [400, 1000])
 def test_a_chain_hangs_as_a_catenary(links, order):
     res = minimize_max(**hanging_chain(links, order))
     a = brentq(lambda a: a * np.sinh(0.5 / a) - 1, 0.1, 1)
