@@ -104,12 +104,14 @@ def gains_from_sparsity(
     requested: str,
 ) -> bool:
     """Whether sparse constraints should take a dense objective to the sparse path."""
+    if not constraints or requested in ("dense", "low-rank"):
+        return False
     n, parts = first.x.size, [(user, first), *constraints]
     rows = sum(point.values.size for _, point in parts)
     work = dense_work(rows, n)
     if requested == "auto" and n >= max(_WIDE, _VARIABLES_PER_ROW * rows):
         work = _low_rank_work(user, rows, n)
-    if not constraints or requested in ("dense", "low-rank") or work < NEGLIGIBLE:
+    if work < NEGLIGIBLE:
         return False
     if not any(_row_lengths(*part).min(initial=n) < n / 2 for part in constraints):
         return False

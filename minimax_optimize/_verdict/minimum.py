@@ -1,7 +1,6 @@
 """Whether a point is a local minimum, and how far F may lie above it."""
 
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -149,23 +148,22 @@ def judge_minimum(problem: Problem, iterate: Iterate, tolerance: Tolerance) -> V
     if _has_drifted(here, problem.start.x, first) or _has_vast_multipliers(here, first):
         return Verdict(Outcome(Reason.STALLED, iterate))
     if problem.is_norm and iterate.fun <= here.tolerance:
-        return _success(here, iterate, iterate.fun, tolerance.first_fun)
+        return _success(here, iterate, iterate.fun, first)
     if problem.stacked.affine and problem.outer.linear:
         certified, error = dual_bound(here, iterate)
         if error <= SETTLED * here.tolerance and not find_fault(here, here.loads):
-            return _success(here, certified, error, tolerance.first_fun)
+            return _success(here, certified, error, first)
     is_flat, lower = examine_plateau(here, problem.is_constrained)
     if is_flat:
         return Verdict(Outcome(Reason.FLAT, iterate))
     certified, found = iterate, Finding(lower, np.inf)
     if lower is None:
-        examine = partial(_examine, problem, iterate, here, tolerance)
-        settled, clear = SETTLED * here.tolerance, here.clear
-        bound = dual_bound(here, iterate)[1] if problem.is_constrained else np.inf
-        here, certified, found = examine(settled)
+        start, settled, clear = here, SETTLED * here.tolerance, here.clear
+        here, certified, found = _examine(problem, iterate, start, tolerance, settled)
         # Among redundant rows, a Newton step can spoil multipliers that would do.
-        if found.lower is None and settled < bound <= clear < found.error:
-            here, certified, found = examine(clear)
+        is_open = problem.is_constrained and found.lower is None and found.error > clear
+        if is_open and settled < dual_bound(start, iterate)[1] <= clear:
+            here, certified, found = _examine(problem, iterate, start, tolerance, clear)
     fault = find_fault(here, here.loads)
     if fault is not None or found.lower is not None:
         outcome = (fault or Outcome(Reason.STALLED))._replace(iterate=iterate)
@@ -177,4 +175,4 @@ def judge_minimum(problem: Problem, iterate: Iterate, tolerance: Tolerance) -> V
         return _failure(here, iterate)
     iterate = min(iterate, certified, key=lambda choice: _residual(problem, choice))
     error = min(max(found.error, found.unresolved), ceiling)
-    return _success(here, iterate, error, tolerance.first_fun)
+    return _success(here, iterate, error, first)
