@@ -103,7 +103,8 @@ def minimize_max(
           of f_i, dense or sparse. For one scalar function, also SciPy's
           ``hess(x, *args)``.
         - One callable ``hess_i(x, *args)`` for each of the m values.
-        - ``"2-point"``: differences of gradients.
+        - ``"2-point"``: differences of gradients. ``"3-point"`` and ``"cs"`` mean the
+          same here.
         - A `scipy.optimize.HessianUpdateStrategy`. Its matrix is dense, so a sparse
           problem uses the built-in updates in its place.
 
@@ -125,7 +126,7 @@ def minimize_max(
     tol : float, optional
         The tolerance on F, relative to the smaller of ``abs(F)`` and the variation of
         the values. Their rounding error or noise is added to it. The default is 1e-9,
-        and 1e-2 for ``"dual-barrier"``. x may have only half as many correct digits.
+        and 1e-2 for ``"dual-barrier"``. A success may be 100 times as far off.
     callback : callable, optional
         Called after each iteration as ``callback(xk)``. If its one parameter is named
         ``intermediate_result``, it gets an `OptimizeResult` with ``x`` and the fields
@@ -313,7 +314,9 @@ def minimize_max(
     ``disp`` prints one row for each round. The ``fun`` of the callback and the history
     is the maximum over the points of that ``round`` alone.
 
-    Defaults are in parentheses below. The others are set from the problem's scale.
+    **The options of each method**
+
+    A default stands in parentheses. Where none does, it follows the problem's scale.
 
     **Options of "primal-dual"**
 
@@ -368,9 +371,9 @@ def minimize_max(
     ``initial_multipliers``
         For the rescaling methods: the first m multipliers (all equal).
     ``delta``, ``delta_factor``
-        Given ``delta``, each outer step takes the plain Newton steps of the paper's
-        algorithm until the gradient's norm is at most ``delta``, which then shrinks by
-        the factor (0.5). Not for ``"primal-dual-rescaling"``.
+        Given ``delta``, each outer step takes plain Newton steps, with no
+        correction, until the gradient's norm is at most ``delta``, which then shrinks
+        by the factor (0.5). Not for ``"primal-dual-rescaling"``.
 
     **Options of "sum-exp"**
 
@@ -401,7 +404,7 @@ def minimize_max(
         A number c between 0 and 1, for the steps ``c / sqrt(k + 1)`` (0.5), or a
         callable ``step(k)`` that returns step k.
     ``cutting_planes``
-        False runs the paper's ascent alone, which is far slower (True).
+        False runs the supergradient ascent alone, which is far slower (True).
 
     Examples
     --------

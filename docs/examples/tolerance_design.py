@@ -42,6 +42,7 @@ assert loss(nominal.x * (1 - tolerance), stop_frequency) < attenuation - 1
 
 _, ax = plt.subplots(layout="constrained")
 ax.plot(frequency, built.T, color="C0", alpha=0.1)
+ax.plot([], color="C0", label="200 filters with random parts")
 ax.axhline(res.fun, color="C3", label="worst case")
 ax.axhline(nominal.fun, color="k", linestyle=":", label="with exact parts")
 ax.set(xlabel="frequency", ylabel="loss (dB)")

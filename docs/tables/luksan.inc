@@ -11,14 +11,14 @@ A. ``"sum-exp"`` stands in for SM and
 ``"primal-dual"`` for DI. Both run with their defaults, and are not the published codes.
 BM comes from another paper, so only its published row is shown.
 
-The first tuning is the step bounds that the authors' drivers set in ACM TOMS Algorithm
-896. Their higher floor for :math:`\mu` on problem 1 is not used. The paper's rows count
-problems after tuning, so the blocks marked "tuned" also try five fixed settings of ``mu``,
-``max_step`` and ``x_scale`` where a run fails or ends higher. They count the first run
-that succeeds at the lowest value, and otherwise the untuned one.
-Table 2's caption names
-Test 14, while the authors' l1 code is tested on Test 15, so both are shown beside the
-same published rows.
+The published rows were tuned for some problems. The blocks marked "tuned" use the step
+bounds of the authors' drivers in ACM TOMS Algorithm 896, but not their higher floor for
+:math:`\mu` on problem 1. Where a run then fails or ends higher, they count the first of five
+fixed settings of ``mu``, ``max_step`` and ``x_scale`` that succeeds at the lowest value, if
+any does.
+
+Table 2's caption names Test 14, while the authors' l1 code is tested on Test 15. So both
+are shown, beside the same published rows.
 
 The counts differ from the paper's for these reasons:
 
