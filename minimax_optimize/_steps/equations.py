@@ -11,7 +11,7 @@ import numpy as np
 from .._functions.box import Box
 from .._functions.function import Point
 from .._linalg import NewtonSystem
-from .._linalg.products import add, dot, transposed_product
+from .._linalg.products import dot, transposed_product
 from .._problem.problem import Problem
 from .._typing import Matrix, Vector
 
@@ -87,32 +87,28 @@ class Equations:
 
     def solve(self, target: Vector | None) -> Direction:
         """Return the Newton step to the duals target − v ds. None is a zero target."""
-        dx, dz, ds = self._solve(target, -self.level_gradient, None)
+        dx, dz, ds = self._solve(target, -self.level_gradient)
         du = self.stiffness * ds
         du += self._duals
         np.subtract(0.0 if target is None else target, du, out=du)
         return Direction(dx, dz, ds, du)
 
-    def solve_for(self, rhs: Vector) -> tuple[Vector, Vector]:
-        """Return dx and ds for a right-hand side in x alone."""
-        return self._solve(None, self._no_levels, rhs)[::2]
-
     def correction(self, errors: Vector) -> tuple[Vector, Vector]:
         """Return the dx that undoes an unforeseen rise of the pieces, and its ds."""
         target = np.zeros(self.stiffness.size)
         target[: errors.size] = self.stiffness[: errors.size] * errors
-        return self._solve(target, self._no_levels, None)[::2]
+        return self._solve(target, self._no_levels)[::2]
 
     def _solve(
-        self, target: Vector | None, levels: Vector, rhs: Vector | None
+        self, target: Vector | None, levels: Vector
     ) -> tuple[Vector, Vector, Vector]:
         pieces, bounds, count = self._pieces, self.bounds, self._pieces.count
-        rows = self._no_rows
+        rows, rhs = self._no_rows, None
         if target is not None:
             rows = -pieces.fold(target[:count])
             levels = levels + pieces.groups.sum(target[:count])
             if bounds is not None:
-                rhs = add(rhs, -bounds.transpose(target[count:]))
+                rhs = -bounds.transpose(target[count:])
         dx, dz, change = self.system.solve(rows, levels, rhs)
         ds = pieces.slacks(dz, change)
         if bounds is not None:

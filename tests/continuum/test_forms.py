@@ -254,3 +254,31 @@ def test_a_global_search_over_a_continuum():
     res = basinhopping(objective, [1.0], 8, stepsize=4, minimizer_kwargs=local, seed=0)
     assert res.fun == approx(0.1, 1e-6)
     assert objective(res.x) == approx(res.fun, 1e-8)
+
+
+@pytest.mark.parametrize("as_pair", [False, True])
+def test_complex_peaks_are_followed_with_their_jacobian(as_pair):
+    """The one peak moves with x, and its phase turns fast."""
+
+    def gain(x, w):
+        return (1 + x[0] ** 2 + (x[1] - 1) ** 2) / (x[1] - w**2 + 1j * x[0] * w)
+
+    def slopes(x, w):
+        above = np.array([2 * x[0], 2 * (x[1] - 1)])
+        below = np.stack((1j * w, 1 + 0 * w), axis=1)
+        return (above - gain(x, w)[:, None] * below) / (x[1] - w**2 + 1j * x[0] * w)[
+            :, None
+        ]
+
+    def pair(x, w):
+        return gain(x, w), slopes(x, w)
+
+    call = {"x0": [0.01, 1.0], "over": (0, 9), "absolute": True}
+    given = (
+        {"fun_list": pair, "jac": True}
+        if as_pair
+        else {"fun_list": gain, "jac": slopes}
+    )
+    res, from_values = minimize_max(**call, **given), minimize_max(gain, **call)
+    assert res.success and from_values.success
+    assert res.fun == pytest.approx(from_values.fun, 1e-7)

@@ -78,6 +78,11 @@ FORMS = {
         [Norm(pairs, EYE), misfit],
         {"jac": [None, misfit_jac], "hess": [None, lambda x: EYE]},
     ),
+    "hessp": (
+        [Norm(pairs, EYE), misfit],
+        {"jac": [None, misfit_jac], "hessp": lambda x, p, v: v[2] * p},
+    ),
+    "2-point": ([misfit, Norm(pairs, lambda x: EYE, "2-point")], {}),
     "absolute": ([misfit, Norm(pairs)], {"absolute": True}),
     "noise": ([misfit, Norm(pairs)], {"noise": [1e-16] * 3}),
     "bounds": ([misfit, Norm(pairs)], {"bounds": [(-9, 9)] * 4}),
@@ -257,6 +262,38 @@ def test_a_term_over_an_interval(jac):
     assert_allclose(res.multipliers @ res.jac, 0, atol=1e-5)
 
 
+def test_the_hessian_of_a_term_over_an_interval():
+    def hess(x, t, v):
+        assert v.shape == (t.size, 2, 2)
+        return np.zeros((2, 2))
+
+    res = minimize_max(
+        SpectralNorm(turning, turning_jac, hess), [0.0, 1.0], over=(1, 3)
+    )
+    assert_solved(res, 1)
+    assert res.nhev > 0
+
+
+def test_several_terms_of_t_keep_their_subgradients():
+    def many(x, t):
+        return np.multiply.outer(np.linspace(0.5, 1, 100), turning(x, t))
+
+    res = minimize_max(SpectralNorm(many), [0.0, 1.0], over=(1, 3))
+    assert_solved(res, 1)
+    assert res.jac.shape == (100 * res.points.size, 2)
+    assert_allclose(res.multipliers @ res.jac, 0, atol=1e-5)
+
+
+def test_pairs_beside_the_plain_values_of_a_term():
+    functions = [
+        lambda x: (misfit(x), misfit_jac(x)),
+        Norm(lambda x: (pairs(x + 9), EYE), True),
+    ]
+    res = minimize_max(functions, **LASSO, jac=True, method="interior-point")
+    assert_solved(res, minimize_max(functions, **LASSO, jac=True).fun)
+    assert MaxObjective(functions, jac=True, groups="each")(res.x) == approx(res.fun)
+
+
 def test_terms_with_and_without_a_domain():
     functions = [SpectralNorm(turning), Norm(lambda x: 2 * x), lambda x: x[0] ** 2]
     res = minimize_max(functions, [1.0, 1.0], over={0: (1, 3)}, groups=[0, 1, 2])
@@ -326,6 +363,8 @@ def test_a_kink_in_a_plain_value_names_the_terms():
         ([misfit, Norm(pairs)], {"jac": misfit_jac}, "None for each term"),
         ([misfit, Norm(pairs)], {"groups": [0, 1]}, "groups must be 'each' or 3"),
         ([misfit, Norm(pairs)], {"noise": [0, 0]}, "noise must have one entry"),
+        (Norm(pairs, hess="exact"), {}, "hess must be '2-point' if text"),
+        (Norm(lambda x, t: np.outer(t, x), EYE), {"over": (0, 1)}, "a constant matrix"),
         (Norm(pairs), {"linear_solver": "low-rank"}, "cannot honour terms"),
     ],
 )
