@@ -30,6 +30,7 @@ from .scan import Allowance
 _SAME_HEIGHT = 1e-9  # relative, within which a point stands for the peak beside it
 _AT_LEVEL = 1e-6  # relative, within which a peak attains its group's maximum
 _TWIN = 1e-6  # of the domain's width
+_SAME_BUMP = _SAME_HEIGHT**0.5  # likewise: over this, a smooth peak falls that much
 _WEIGHTY = 1e-3  # of the largest multiplier in a group
 _RIDGE = 64  # peaks of one group in a box, beyond one for each variable
 
@@ -59,6 +60,36 @@ class _Table(NamedTuple):
         phases = np.conj(self.values) / np.abs(self.values)
         turned = np.abs(self.weights) * np.where(np.isfinite(phases), phases, 1)
         np.copyto(self.weights, turned, where=(lower == upper)[:, None])
+
+
+def _stand_ins(
+    family: Family,
+    peaks: Pairs,
+    least: Vector,
+    rows: Pairs,
+    values: np.ndarray,
+    has_weight: Mask,
+) -> Indices:
+    """Return for each peak a row that has the `least` height of it, or else −1.
+
+    The nearest row will do, but one with weight on the same bump comes first.
+    """
+    stands, widths = np.full(peaks.rows.size, -1, np.intp), family.domain.widths
+    if not (peaks.rows.size and rows.rows.size):
+        return stands
+    heights = family.functions.heights(values[:, None], rows.rows)[:, 0]
+
+    def offer(own: Indices, places: Indices) -> None:
+        fits = (heights[own] >= least[places]) & (rows.rows[own] == peaks.rows[places])
+        stands[places[fits]] = own[fits]
+
+    offer(peaks.nearest(rows, widths), np.arange(stands.size))
+    own = np.flatnonzero(has_weight)
+    near = rows.only(own).nearest(peaks, widths)
+    apart = np.abs(rows.points[own] - peaks.points[near])
+    is_close = (apart <= _SAME_BUMP * family.domain.extents(rows.points[own])).all(1)
+    offer(own[is_close], near[is_close])
+    return stands
 
 
 def _heirs(family: Family, rows: Pairs, every: Pairs, peaks: Indices) -> Indices:
@@ -107,13 +138,8 @@ class Report:
         family, scan = self._best.round.samples[place].family, self._best.scans[place]
         rows, (marks, margins) = self._best.rows[place], self._attained(place)
         peaks, least = scan.peaks.only(marks), (scan.heights - margins)[marks]
-        # The row that stands for each peak, which may be a new one.
-        stands: Indices = np.zeros(peaks.rows.size, np.intp)
-        is_new: Mask = np.ones(peaks.rows.size, bool)
-        if rows.rows.size:
-            stands = peaks.nearest(rows, family.domain.widths)
-            heights = family.functions.heights(values[stands, None], peaks.rows)[:, 0]
-            is_new = (heights < least) | (rows.rows[stands] != peaks.rows)
+        stands = _stand_ins(family, peaks, least, rows, values, weights != 0)
+        is_new = stands < 0
         stands[is_new] = rows.rows.size + np.arange(np.count_nonzero(is_new))
         every = rows.joined(peaks.only(is_new))
         points, places = distinct(every.points)
