@@ -126,9 +126,10 @@ def test_awkward_problems(fun, x0, least):
     assert_allclose(res.fun, least, rtol=1e-7, atol=1e-20)
 
 
-def test_many_active_pieces_at_the_level_of_rounding():
+@pytest.mark.parametrize("nudge", [0, 1e-12, 2e-12, 3e-12])
+def test_many_active_pieces_at_the_level_of_rounding(nudge):
     problem = random_quadratic(60, 40, 20)
-    res = solve(**problem.arguments(1))
+    res = solve(**problem.arguments(1) | {"x0": problem.x0 + nudge})
     assert res.success
     assert res.fun < 1e-11
     assert_allclose(res.multipliers, problem.data["multipliers"], atol=1e-5)

@@ -21,7 +21,7 @@ import numpy as np
 from ..._linalg.nnls import nnls
 from ..._typing import EPS, TINY, Vector
 
-_NOISE_MARGIN = 20.0  # e_j of a null step that ends at the top of the search's window
+_NOISE_MARGIN = 10.0  # room for the e_j of a null step, in units of the noise
 _ROUNDING = 30 * EPS  # of a gradient, and of the sum that cancels it
 
 

@@ -2,7 +2,7 @@
 
 With D = t × slope, the fall that the gradient predicts, a step is accepted if
 
-    F − m₁ D + ν  ≤  F(x + t d)  ≤  F − m₂ D + 4 ν,
+    F − m₁ D + ν / 4  ≤  F(x + t d)  ≤  F − m₂ D + ν,
 
 where ν is the noise of F. With ν = 0 these are the paper's conditions. With ν > 0 the
 left one fails for small t, so such a step exists even where no fall can be measured.
@@ -19,7 +19,7 @@ from ..._typing import Vector
 
 _TRIALS = 60
 _GROWTH = 3.0
-_NOISE_WINDOW = (1.0, 4.0)
+_NOISE_WINDOW = (0.25, 1.0)
 _MARGIN = 0.1  # of the bracket, kept between a trial and either end
 _EDGE_TRIALS = 3  # beyond the domain, before a shorter step will do
 

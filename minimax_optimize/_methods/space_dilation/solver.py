@@ -22,7 +22,7 @@ from .metric import Metric
 from .search import Line
 
 _FIRST_STEP = 0.1  # of x_scale; the search can extend it, and a long one leaps poles
-_CLEAR_OF_NOISE = 10.0
+_CLEAR_OF_NOISE = 2.5  # no more than the verdict allows, or a run stalls above it
 
 
 @dataclass(frozen=True)
@@ -96,12 +96,8 @@ class _Solver:
 
     def _is_solved(self) -> bool:
         """Apply the stopping rule, and keep the multipliers that it finds."""
-        point, fun, tolerance = (
-            self._iterate.point,
-            self._iterate.fun,
-            self._tolerance(),
-        )
-        reach = self._scales.reach(point.x)
+        point, fun = self._iterate.point, self._iterate.fun
+        tolerance, reach = self._tolerance(), self._scales.reach(point.x)
         found = self._bundle.certify(point.x, fun, tolerance / 2, reach)
         if found is None:
             return False
@@ -163,7 +159,14 @@ class _Solver:
             estimate_hessian(
                 self._problem.function, start, self._iterate, self._scales.x.values
             )
-        return Outcome(reason, self._iterate, resume=lambda new, _: self.run(new.point))
+        return Outcome(reason, self._iterate, resume=self._resume)
+
+    def _resume(self, given: Iterate, _fall: float) -> Run:
+        """Go on from the lowest point, which near the noise may be any probe."""
+        lowest = self._problem.incumbent
+        if lowest.point is not None and lowest.fun < given.fun:
+            return self.run(lowest.point)
+        return self.run(given.point)
 
 
 def run(problem: Problem, options: Options, tolerance: Tolerance) -> Run:
