@@ -1,7 +1,5 @@
 """Noisy, undefined, flat and unbounded values, and wrong derivatives."""
 
-import zlib
-
 import numpy as np
 import pytest
 
@@ -44,12 +42,13 @@ def test_single_precision(name, argument, returned, exact):
 @pytest.mark.parametrize("repeatable", [True, False])
 def test_slight_noise(name, level, repeatable, exact):
     model = MODELS[name]
-    stream = np.random.default_rng(0)
+    rng, errors = np.random.default_rng(0), {}
 
     def noisy(x):
-        rng = np.random.default_rng(zlib.crc32(x.tobytes())) if repeatable else stream
         values = model.fun(x)
-        return values + level * rng.uniform(-1, 1, values.size)
+        if not (repeatable and x.tobytes() in errors):
+            errors[x.tobytes()] = level * rng.uniform(-1, 1, values.size)
+        return values + errors[x.tobytes()]
 
     res = solve(noisy, model.jac, model.x0, exact, **model.form)
     assert_near_the_true_optimum(res, model, 1e-6 * model.optimum + 100 * level)

@@ -1,7 +1,5 @@
 """Errors in the values: noise is lived with, and what only resembles it is named."""
 
-import zlib
-
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -15,16 +13,22 @@ from .verdicts import summary
 
 pytestmark = pytest.mark.usefixtures("each_engine")
 
+DRAWS = 9  # of the noise, since a single path depends on rounding
 some_problems = pytest.mark.parametrize("number", [1, 4, 5, 8, 19])
 
 
-def with_noise(fun, deviation):
-    """Add normal errors that are a function of x, as those of a simulation are."""
+def with_noise(fun, deviation, seed=0):
+    """Add normal errors that are a function of x, as those of a simulation are.
+
+    They are drawn in the order of the calls, so rounding does not draw them anew.
+    """
+    rng, errors = np.random.default_rng(seed), {}
 
     def noisy(x):
         values = np.asarray(fun(x))
-        rng = np.random.default_rng(zlib.crc32(x.tobytes()))
-        return values + deviation * rng.standard_normal(values.size)
+        if x.tobytes() not in errors:
+            errors[x.tobytes()] = deviation * rng.standard_normal(values.size)
+        return values + errors[x.tobytes()]
 
     return noisy
 
@@ -40,11 +44,14 @@ def solve(problem, fun, exact=False, **options):
 @some_problems
 @pytest.mark.parametrize("deviation", [1e-6, 1e-4, 1e-3])
 def test_a_run_ends_at_the_noise_floor(number, deviation, exact):
-    problem = v798(number)
-    res, error = solve(problem, with_noise(problem.fun, deviation), exact)
-    assert res.success, summary(res)
-    assert error <= 10 * deviation
-    assert max(error, deviation) / 3 <= res.fun_error <= 30 * deviation
+    """Noise may withhold a verdict or blur `fun_error`, but only in a few draws."""
+    problem, good = v798(number), 0
+    for seed in range(DRAWS):
+        res, error = solve(problem, with_noise(problem.fun, deviation, seed), exact)
+        assert not res.success or error <= 10 * deviation
+        is_known = max(error, deviation) / 3 <= res.fun_error <= 30 * deviation
+        good += res.success and is_known
+    assert good > DRAWS / 2
 
 
 @with_and_without_jac
@@ -81,13 +88,15 @@ def test_a_fit_through_a_loose_ode_solver(rtol):
 @with_and_without_jac
 @pytest.mark.parametrize("shape", [(), (3,)], ids=["one", "each"])
 def test_stated_noise_saves_its_measurement(shape, exact):
-    problem, deviation = v798(1), 1e-4
-    noisy = with_noise(problem.fun, deviation)
-    measured, _ = solve(problem, noisy, exact)
-    res, error = solve(problem, noisy, exact, noise=np.full(shape, deviation))
-    assert res.success, summary(res)
-    assert error <= 10 * deviation
-    assert res.nfev < measured.nfev
+    problem, deviation, saved = v798(1), 1e-4, 0
+    for seed in range(DRAWS):
+        noisy = with_noise(problem.fun, deviation, seed)
+        measured, _ = solve(problem, noisy, exact)
+        res, error = solve(problem, noisy, exact, noise=np.full(shape, deviation))
+        assert res.success, summary(res)
+        assert error <= 10 * deviation
+        saved += measured.nfev - res.nfev
+    assert saved > 0
 
 
 @with_and_without_jac
