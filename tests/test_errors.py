@@ -233,8 +233,11 @@ def test_without_scikit_sparse(monkeypatch):
     assert res.linear_solver == "scipy"
 
 
-def test_with_a_scikit_sparse_that_was_built_for_another_numpy(monkeypatch, tmp_path):
-    (tmp_path / "sksparse.py").write_text("raise ValueError('dtype size changed')")
+@pytest.mark.parametrize("error", ["ValueError", "ImportError"])
+def test_with_a_scikit_sparse_that_was_built_for_other_libraries(
+    error, monkeypatch, tmp_path
+):
+    (tmp_path / "sksparse.py").write_text(f"raise {error}('dtype size changed')")
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.delitem(sys.modules, "sksparse", raising=False)
     with pytest.raises(ImportError, match=r"needs scikit-sparse.*size changed"):

@@ -44,7 +44,8 @@ def load_cholmod() -> ModuleType | None:
 def broken_installation() -> str | None:
     """Say why a scikit-sparse that is there cannot be used, if that is so."""
     found = import_cholmod()
-    if not isinstance(found, Exception) or isinstance(found, ImportError):
+    is_absent = isinstance(found, ModuleNotFoundError) and found.name == "sksparse"
+    if is_absent or not isinstance(found, Exception):
         return None
     return (
         f"scikit-sparse is installed, but its import raised {found!r}. Build it again: "
