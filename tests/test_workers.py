@@ -224,6 +224,9 @@ multiprocessing.set_start_method("spawn")
 def own(x):
     return samples.values(x)
 
+def own_over(x, t):
+    return 9 + t - x[0]
+
 """
 
 
@@ -246,8 +249,15 @@ def test_so_it_is_in_a_pool_of_the_users_own():
     assert "a prompt or a notebook" in at_a_prompt(call).stderr.splitlines()[-1]
 
 
-def test_such_a_constraint_runs_in_the_calling_process():
-    limit = "{'type': 'ineq', 'fun': own}"
+@pytest.mark.parametrize(
+    "limit",
+    [
+        "{'type': 'ineq', 'fun': own}",
+        "{'type': 'ineq', 'fun': own_over, 'over': (0, 1)}, initial_points=5000",
+    ],
+    ids=["finite", "semi-infinite"],
+)
+def test_such_a_constraint_runs_in_the_calling_process(limit):
     call = (
         f"minimize_max(samples.values, samples.START, constraints={limit}, workers=2)"
     )

@@ -29,7 +29,7 @@ from .._functions.derivatives.curvature import (
 from .._functions.derivatives.quasi_newton import fits_dense_elements
 from .._functions.function import Function, Point
 from .._functions.user_function import Derivatives, Domain, UserFunction
-from .._functions.workers import Mapper
+from .._functions.workers import Mapper, or_here
 from .._linalg.memory import SPARSE_ADVICE, require_rows
 from .._linalg.products import as_sparse, irregular, is_dense
 from .._problem.constraints import Constraints
@@ -166,10 +166,8 @@ def _curvature(hess: Any, function: UserFunction, n: int) -> Curvature | None:
 def _nonlinear(
     constraint: NonlinearConstraint, args: Any, name: str, setting: _Setting
 ) -> tuple[UserFunction, Point]:
-    budget, mapper = setting.budget.clock(), setting.mapper
-    callables = Callables(
-        [constraint.fun], args, name, budget=budget, mapper=mapper, may_stay=True
-    )
+    budget, mapper = setting.budget.clock(), or_here(setting.mapper)
+    callables = Callables([constraint.fun], args, name, budget=budget, mapper=mapper)
     values, _ = callables.evaluate(setting.x)
     derivatives = read_jacobian(
         constraint.jac,

@@ -12,7 +12,7 @@ from .._functions.callables import Callables, stack_rows
 from .._functions.derivatives.curvature import GradientDifferences, WeightedHessian
 from .._functions.function import Point
 from .._functions.user_function import Domain, UserFunction
-from .._functions.workers import Mapper
+from .._functions.workers import Mapper, or_here
 from .._linalg import Partition
 from .._linalg.products import is_dense
 from .._terms.curvature import Mixer
@@ -73,8 +73,7 @@ def read_term(
         with_derivative=term.jac is True,
         allow_complex=True,
         budget=budget,
-        mapper=mapper,
-        may_stay=True,
+        mapper=or_here(mapper),
     )
     point = Point(x, *callables.evaluate(x))
     require_finite(point.values, callables)

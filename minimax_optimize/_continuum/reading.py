@@ -1,7 +1,6 @@
 """Read a call with ``over`` or with semi-infinite constraints, as families."""
 
 import operator
-import pickle
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -19,7 +18,7 @@ from .._call.signatures import accepts
 from .._call.terms import chain_rule
 from .._functions.arrays import as_real, materialise
 from .._functions.budget import Budget
-from .._functions.workers import Mapper
+from .._functions.workers import Mapper, or_here
 from .._problem.outer import Outer
 from .._terms.public import Term
 from .._typing import Vector
@@ -227,14 +226,13 @@ class Reader:
             limits = read_limits(
                 _standard(call.constraints[k], name)[0], len(values), name
             )
-            may_be_sent = mapper is not None and _can_be_pickled(part.entries)
             functions = Functions(
                 part.entries,
                 [len(values)],
                 *limits,
                 part.domain.flat,
                 False,
-                mapper if may_be_sent else None,
+                or_here(mapper),
             )
             constraints[k] = _family(part, functions, initial, x, labels=None)
         return x, constraints
@@ -275,14 +273,6 @@ class Reader:
                 _family(part, functions, initial, x, pieces.rows.labels[own], stated)
             )
         return families, outer
-
-
-def _can_be_pickled(value: Any) -> bool:
-    try:
-        pickle.dumps(value)
-    except (pickle.PicklingError, AttributeError, TypeError):
-        return False
-    return True
 
 
 def _first_values(part: _Part, x: Vector) -> list[np.ndarray]:

@@ -17,7 +17,7 @@ from .._typing import EPS, Mask, Matrix, Vector
 from .arrays import as_matrix, as_numbers
 from .budget import Budget, LimitReached
 from .stop import call_user
-from .workers import Mapper, NotPicklable, Skipped, Task, run_tasks
+from .workers import Mapper, Skipped, Task, run_tasks
 
 _BATCH_ENTRIES = 1 << 24  # numbers in flight to and from the workers
 _REMEMBERED_ENTRIES = 1 << 20  # numbers kept, so that no point is evaluated twice
@@ -62,12 +62,8 @@ class Callables:
         allow_complex: bool = False,
         budget: Budget | None = None,
         mapper: Mapper | None = None,
-        may_stay: bool = False,
     ) -> None:
-        """Functions that `may_stay` run here if they cannot be sent to the workers.
-
-        `first` is the index of the first one, if the user has given a list.
-        """
+        """`first` is the index of the first function, if the user has given a list."""
         self.functions, self.args, self.name = functions, args, name
         self.budget = budget or Budget()
         self.with_derivative = with_derivative
@@ -75,7 +71,7 @@ class Callables:
         self.is_complex = False
         self.precision = EPS  # of the narrowest type returned
         self._first, self._allow_complex = first, allow_complex
-        self._mapper, self._may_stay = mapper, may_stay
+        self._mapper = mapper
         self._recent: dict[bytes, Output] = {}
         self._real_rows: Mask | None = None
         #: Sees the real x, values and Jacobian of each call, and may edit the values.
@@ -158,13 +154,7 @@ class Callables:
             for x in points
             for f in self.functions
         ]
-        try:
-            outputs = run_tasks(self._mapper, tasks)
-        except NotPicklable:
-            if not self._may_stay:
-                raise
-            self._mapper = None
-            return self._in_parallel(points)
+        outputs = run_tasks(self._mapper, tasks)
         done = []
         for k, x in enumerate(points):
             own = outputs[k * count : (k + 1) * count]

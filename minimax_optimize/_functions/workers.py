@@ -43,7 +43,7 @@ class Skipped:
     """Stands for the output of a task whose deadline had passed."""
 
 
-class NotPicklable(TypeError):
+class _NotPicklable(TypeError):
     """The functions cannot be sent to the workers."""
 
 
@@ -58,7 +58,7 @@ def _pickled(tasks: Sequence[Task]) -> bytes:
     try:
         return pickle.dumps([(task.function, task.args) for task in tasks])
     except _PICKLING_ERRORS as error:
-        raise NotPicklable(
+        raise _NotPicklable(
             "workers sends fun_list and args to other processes, but they cannot be "
             f"pickled: {error}. Define the functions at the top level of a module, or "
             "pass the map of a thread pool."
@@ -81,6 +81,24 @@ def run_tasks(mapper: Mapper, tasks: Sequence[Task]) -> list[Any]:
         raise
     # Dask's Client.map returns futures.
     return [r.result() if type(r).__name__ == "Future" else r for r in results]
+
+
+def or_here(mapper: Mapper | None) -> Mapper | None:
+    """Return a map that keeps its tasks in this process if they cannot be sent."""
+    if mapper is None:
+        return None
+    can_be_sent = True
+
+    def send_or_keep(run: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterable[Any]:
+        nonlocal can_be_sent
+        if can_be_sent:
+            try:
+                return run_tasks(mapper, tasks)
+            except _NotPicklable:
+                can_be_sent = False
+        return map(run, tasks)
+
+    return send_or_keep
 
 
 def _usable_processors() -> int:
@@ -109,17 +127,20 @@ def open_workers(workers: int | Mapper | None) -> Iterator[Mapper | None]:
     from .pool import Pool
 
     with Pool(_usable_processors() if count == -1 else count) as pool:
-        checked: set[int] = set()
+        checked: dict[int, Any] = {}  # holding each keeps its id from being reused
 
         def mapper(run: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterable[Any]:
             # A pool breaks, or never shuts down, if a task fails on its way.
-            if id(tasks[0].function) not in checked:
+            owners = (getattr(t.function, "__self__", t.function) for t in tasks)
+            if new := {
+                id(owner): owner for owner in owners if id(owner) not in checked
+            }:
                 if fault := pool.try_to_load(_pickled(tasks)):
-                    raise NotPicklable(
+                    raise _NotPicklable(
                         "workers sends fun_list and args to other processes, but they "
                         f"cannot be loaded there: {fault}. {_ADVICE}"
                     )
-                checked.add(id(tasks[0].function))
+                checked.update(new)
             return pool.map_interruptibly(run, tasks)
 
         yield mapper
