@@ -8,7 +8,7 @@ from pathlib import Path
 import minimax_optimize
 
 ROOT = Path(minimax_optimize.__file__).parent
-SHARED_BY_METHODS = {"method", "options", "damped_newton"}
+SHARED_BY_METHODS = {"method", "options", "scales", "first_hessian", "damped_newton"}
 ORDER = [
     *("plot", "problems", "", "_objective", "_minimize", "_continuum", "_call"),
     *("_solve", "_exchange", "_engines", "_methods", "_verdict", "_steps"),

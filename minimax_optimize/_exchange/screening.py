@@ -4,8 +4,8 @@ Rows whose signs σ_i are taken as known merge into one, Σ σ_i f_i. The merged
 objective is nowhere above F, and equals it where those signs hold. A minimiser at which
 they hold is therefore one of F. An estimate that errs by the statistical √(n/m) leaves
 about √(nm) rows in doubt (Portnoy and Koenker, 1997). The first estimate is Huber's,
-which costs least. If that fails, or there are bounds, a few steps of the main loop on
-all rows give another.
+which costs least. If that fails, or there are bounds, a few steps of the interior
+engine on all rows give another.
 """
 
 import math
@@ -28,7 +28,7 @@ from .._problem.tolerance import Tolerance
 from .._typing import Mask, Vector
 from .huber import huber_step
 
-# Rows in doubt, in units of √(nm): at Huber's estimate, and at the main loop's.
+# Rows in doubt, in units of √(nm): at Huber's estimate, and at the interior engine's.
 _NEAR, _ROUGH = 1.5, 4.0
 _FEWEST_ROWS = 2000
 _LARGEST_SHARE = 0.4  # of the rows, beyond which all are taken
@@ -161,7 +161,7 @@ def _screen_from_huber(
     if not math.isfinite(fun := problem.objective(point.values)):
         return None
     multipliers = np.copysign(weights, point.values)
-    anchor = Iterate(point, fun, multipliers, extras={"mu": fun / problem.pieces.count})
+    anchor = Iterate(point, fun, multipliers, mu=fun / problem.pieces.count)
     yield anchor
     return (yield from _screen(problem, anchor, count, tolerance))
 
@@ -181,7 +181,8 @@ def solve_by_screening(
             last: Outcome = stop.value
             return last
         yield iterate
-        aim = iterate.extras["mu"] * problem.pieces.count
+        assert iterate.mu is not None
+        aim = iterate.mu * problem.pieces.count
         if not has_screened and aim < _ROUGH_GAP * iterate.fun:
             has_screened, count = True, _doubtful_count(problem, _ROUGH)
             outcome = yield from _screen(problem, iterate, count, tolerance)

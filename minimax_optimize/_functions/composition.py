@@ -112,9 +112,9 @@ class Composite(Function):
         shares = self.shares(point, weights)
         return self._renew(point, [f.refine(p, w) for f, p, w in shares])
 
-    def test_zeros(self, point: Point, weights: Vector) -> bool:
+    def probe_zeros(self, point: Point, weights: Vector) -> bool:
         shares = self.shares(point, weights)
-        return self._renew(point, [f.test_zeros(p, w) for f, p, w in shares])
+        return self._renew(point, [f.probe_zeros(p, w) for f, p, w in shares])
 
     def _renew(self, point: Point, changed: list[bool]) -> bool:
         if any(changed):

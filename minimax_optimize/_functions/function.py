@@ -115,7 +115,7 @@ class Function(ABC):
         """
 
     @abstractmethod
-    def test_zeros(self, point: Point, weights: Vector) -> bool:
+    def probe_zeros(self, point: Point, weights: Vector) -> bool:
         """Lengthen the differences that were zero; True if that has shown a slope."""
 
     @abstractmethod

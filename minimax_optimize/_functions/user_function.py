@@ -332,7 +332,7 @@ class UserFunction(Function, Gradients):
     def refine(self, point: Point, weights: Vector) -> bool:
         return self.measure_noise(point, weights) or self._sharpen(point, weights)
 
-    def test_zeros(self, point: Point, weights: Vector) -> bool:
+    def probe_zeros(self, point: Point, weights: Vector) -> bool:
         differences = self._differences
         if differences is None or not differences.lengthen(point.x, point.values):
             return False

@@ -20,7 +20,7 @@ from .._typing import Indices, Mask, Matrix, Vector
 from .bordered import Bordered
 from .factorizers import Analyses, GuardedFactorizer
 from .kkt_matrix import KktMatrix, KktVector
-from .low_rank import LowRank, Term
+from .low_rank import LowRank, Update
 from .partition import Partition
 from .pattern import GrowingPattern, Pattern, index_type
 from .products import as_sparse, row_of_entries
@@ -140,7 +140,7 @@ class AugmentedForm:
         self._is_new = True
         jacobian, hessian = as_sparse(matrix.jacobian), as_sparse(matrix.hessian)
         self._bends = 0.0 if hessian is None else hessian.diagonal()
-        self._terms: tuple[Term, ...] = ()
+        self._terms: tuple[Update, ...] = ()
         if isinstance(hessian, LowRank):
             self._terms, hessian = hessian.terms, hessian.sparse
         if hessian is not None:

@@ -7,7 +7,7 @@ from scipy.linalg import block_diag
 
 from .._typing import Vector
 from .factorizers import GuardedFactorizer
-from .low_rank import Term
+from .low_rank import Update
 
 
 def _negatives(matrix: Vector) -> int:
@@ -16,7 +16,7 @@ def _negatives(matrix: Vector) -> int:
 
 class Bordered:
     def __init__(
-        self, factors: GuardedFactorizer, terms: Sequence[Term], size: int
+        self, factors: GuardedFactorizer, terms: Sequence[Update], size: int
     ) -> None:
         """The rows of the `terms` cover the first of K's `size` unknowns."""
         self._factors, self._rows = factors, np.concatenate([t.rows for t in terms])

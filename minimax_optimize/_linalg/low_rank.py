@@ -12,7 +12,7 @@ from .products import add
 Product: TypeAlias = Callable[[Vector], Vector]
 
 
-class Term(NamedTuple):
+class Update(NamedTuple):
     """Vᵀ C⁻¹ V, for a few `rows` V and a small symmetric `core` C."""
 
     rows: Vector
@@ -24,7 +24,7 @@ class LowRank:
     """diag(base) + Σ terms + sparse + Σ remainders, which are known by products."""
 
     base: Vector
-    terms: tuple[Term, ...] = ()
+    terms: tuple[Update, ...] = ()
     remainders: tuple[Product, ...] = ()
     #: Only beside sparse constraints, whose Hessian it is.
     sparse: Matrix | None = None
@@ -34,7 +34,7 @@ class LowRank:
     @classmethod
     def gram(cls, rows: Vector) -> "LowRank":
         """Return ``rows.T @ rows``."""
-        return cls(np.zeros(rows.shape[1]), (Term(rows, np.eye(len(rows))),))
+        return cls(np.zeros(rows.shape[1]), (Update(rows, np.eye(len(rows))),))
 
     def diagonal(self) -> Vector:
         """Return only the diagonal part, which is enough to set scales by."""
@@ -64,7 +64,7 @@ class LowRank:
     __radd__ = __add__
 
     def __mul__(self, factor: float) -> "LowRank":
-        terms = tuple(Term(rows, core / factor) for rows, core in self.terms)
+        terms = tuple(Update(rows, core / factor) for rows, core in self.terms)
         scaled = (lambda p: factor * self.remainder(p),) if self.remainders else ()
         sparse = None if self.sparse is None else factor * self.sparse
         return LowRank(factor * self.base, terms, scaled, sparse)

@@ -156,3 +156,8 @@ def _wave(n: int, draw: int) -> Vector:
 def irregular(n: int, draw: int = 0) -> Vector:
     """Return n numbers of size ½ to 1 and either sign, in no pattern a problem has."""
     return _wave(n, draw).copy() if n <= _PERIOD else np.resize(_wave(_PERIOD, draw), n)
+
+
+def row_dots(a: Vector, b: Vector) -> Vector:
+    """Return the dot product of each row of `a` with that of `b`."""
+    return np.einsum("ik,ik->i", a, b)

@@ -29,7 +29,7 @@ from scipy.linalg import qr
 
 from .._typing import Vector
 from .dense import DenseSystem
-from .low_rank import LowRank, Term
+from .low_rank import LowRank, Update
 from .partition import Partition
 from .products import column_blocks, dot, to_dense
 from .system import NewtonMatrix, NewtonStep, NewtonSystem
@@ -61,7 +61,11 @@ class _Capacitance:
     """The small matrix in q and dz, by its eigenvalues."""
 
     def __init__(
-        self, matrix: NewtonMatrix, groups: Partition, terms: Sequence[Term], d: Vector
+        self,
+        matrix: NewtonMatrix,
+        groups: Partition,
+        terms: Sequence[Update],
+        d: Vector,
     ) -> None:
         self._groups, self._inverse = groups, 1 / d
         self._blocks = [*(term.rows for term in terms), matrix.jacobian]
@@ -135,7 +139,11 @@ class _Projection:
     """The dense system on an orthonormal basis of the scaled rows."""
 
     def __init__(
-        self, matrix: NewtonMatrix, groups: Partition, terms: Sequence[Term], d: Vector
+        self,
+        matrix: NewtonMatrix,
+        groups: Partition,
+        terms: Sequence[Update],
+        d: Vector,
     ) -> None:
         self._jacobian, self._roots = matrix.jacobian, 1 / np.sqrt(d)
         rows = np.concatenate([matrix.jacobian, *(term.rows for term in terms)])

@@ -29,7 +29,6 @@ from .._functions.function import Point
 from .._problem.iterate import Run
 from .._problem.problem import Problem
 from .._problem.tolerance import Tolerance
-from .._steps.scales import Scales
 from .._typing import EPS, TINY, Vector
 from .damped_newton import (
     LEAST_LOG_WEIGHT,
@@ -42,6 +41,7 @@ from .damped_newton import (
 )
 from .method import Method
 from .options import CommonOptions, require_between
+from .scales import Scales
 
 _LEAST_POWER = 2.0  # below it, N has no second derivative where a value vanishes
 

@@ -26,6 +26,8 @@ class Iterate:
     milestone: bool = True
     #: Whether earlier points, x0 too, may be infeasible and so must not be returned.
     supersedes: bool = False
+    #: The barrier parameter, if the method has one.
+    mu: float | None = None
     #: Further fields for the callback, the history and the table.
     extras: Mapping[str, float] = field(default_factory=dict)
 

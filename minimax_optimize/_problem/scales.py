@@ -21,9 +21,7 @@ from .._typing import FAR, Mask, Matrix, Vector
 from .problem import Problem
 
 _CHANCE = 10.0  # the factor by which scales may differ without a difference in units
-_CREDIBLE = (
-    100.0  # the most that one slope may enlarge a scale: it may vanish by chance
-)
+_CREDIBLE = 100.0  # the most that one slope, small by chance, may enlarge a scale
 _OUTLYING = 1e3  # beside the median
 _STEEP = 30.0  # likewise
 _SWEEPS = 6

@@ -66,5 +66,7 @@ class Progress:
         )
         if problem.constraints is not None:
             record["constr_violation"] = violation(problem, iterate)
+        if iterate.mu is not None:
+            record["mu"] = iterate.mu
         record.update(iterate.extras, **self.fields)
         return record

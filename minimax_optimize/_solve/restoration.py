@@ -48,7 +48,7 @@ def _least_violation(
             inner.point.parts[0],
             inner.multipliers * factors,
             feasible=False,
-            extras=inner.extras,
+            mu=inner.mu,
         )
 
     first = least.objective(least.start.values)

@@ -35,11 +35,9 @@ _ON_THE_WAY = (0.5, 0.1, 1e-2, 1e-3, 1e-4)
 
 
 def first_tolerance(method: Method, problem: Problem, options: Any) -> Tolerance:
-    tol, values = (
-        method.tol if options.tol is None else options.tol,
-        problem.start.values,
-    )
-    return Tolerance(tol, problem.start_measures[0], spread(problem, values))
+    tol = method.tol if options.tol is None else options.tol
+    variation = spread(problem, problem.start.values)
+    return Tolerance(tol, problem.start_measures[0], variation)
 
 
 class Relaxation(NamedTuple):
@@ -206,7 +204,7 @@ class Supervisor:
     def _has_hidden_slopes(self) -> bool:
         """A zero difference is no evidence until its step has been lengthened."""
         parts = self._last.parts(self._problem)
-        changed = [f.test_zeros(point, weights) for f, point, weights in parts]
+        changed = [f.probe_zeros(point, weights) for f, point, weights in parts]
         return any(changed)
 
     def _judge(self, claim: Outcome) -> Verdict:

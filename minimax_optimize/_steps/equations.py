@@ -10,7 +10,6 @@ import numpy as np
 
 from .._functions.box import Box
 from .._functions.function import Point
-from .._linalg import NewtonSystem
 from .._linalg.products import dot, transposed_product
 from .._problem.problem import Problem
 from .._typing import Matrix, Vector
@@ -64,15 +63,15 @@ class BoundRows:
 class Equations:
     """Assemble, factor `system`, and then solve any number of times."""
 
-    def __init__(self, problem: Problem, system: NewtonSystem | None = None) -> None:
-        self._pieces = problem.pieces
-        self.system = system or problem.solver.system(problem.pieces.rows)
+    def __init__(self, problem: Problem) -> None:
+        self._pieces, self._outer = problem.pieces, problem.outer
+        self.system = problem.solver.system(problem.pieces.rows)
         self.bounds = None if problem.box is None else BoundRows(problem.box)
         self._no_rows = np.zeros(problem.pieces.m)
         self._no_levels = np.zeros(problem.pieces.groups.count)
 
-    def assemble(self, problem: Problem, state: State, hessian: Matrix | None) -> None:
-        count, outer = self._pieces.count, problem.outer
+    def assemble(self, state: State, hessian: Matrix | None) -> None:
+        count, outer = self._pieces.count, self._outer
         self._duals, self._jacobian = state.duals, state.point.jacobian
         self.stiffness = state.duals / state.slacks
         self.level_gradient = outer.gradient(state.levels)

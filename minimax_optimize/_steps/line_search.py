@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from typing import Protocol, TypeVar
 
+ARMIJO = 1e-4  # the share of the predicted fall that a step must gain
 _TRIALS = 40
 _CUTS = (0.3, 0.5)  # the least and the most that one backtrack leaves of a step
-_OUTSIDE_CUT = 0.1  # where the values are not finite
-_CONVERGING = 0.5  # what a correction may leave of the merit's excess
+OUTSIDE_CUT = 0.1  # where the values are not finite
+CONVERGING = 0.5  # what a correction may leave of the merit's excess
 
 
 class HasRise(Protocol):
@@ -24,7 +25,7 @@ def backtrack(
     slope: float,
     noise: float,
     *,
-    armijo: float = 1e-4,
+    armijo: float = ARMIJO,
     factor: float | None = None,
 ) -> tuple[float, Trial] | None:
     """Return the first step that lowers the merit enough, and its trial.
@@ -50,7 +51,7 @@ def cut(promised: float, rise: float) -> float:
     """Return what to keep of a step that promised a fall, and met a rise."""
     parabola = 0.5 * promised / (rise + promised)
     if not parabola > 0:
-        return _OUTSIDE_CUT
+        return OUTSIDE_CUT
     # A step that was too long by orders of magnitude must not cost a call for each.
     deepest = max(min(_CUTS[0], 3 * parabola**0.25), 1e-3)
     return min(max(parabola, deepest), _CUTS[1])
@@ -72,7 +73,7 @@ def correct(
     for _ in range(limit if hope <= needed else 0):
         if (bent := bend(trial)) is None or not bent.rise < trial.rise:
             break
-        converging = bent.rise - hope < _CONVERGING * (trial.rise - hope)
+        converging = bent.rise - hope < CONVERGING * (trial.rise - hope)
         trial = bent
         if trial.rise <= needed or not converging:
             break

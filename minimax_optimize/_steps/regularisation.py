@@ -11,9 +11,11 @@ import numpy as np
 
 from .._linalg import Shift, Shiftable
 from .._linalg.products import dot
+from .._problem.scales import XScale
 from .._typing import Matrix, Vector
 
-FAR = 100.0  # in radii: how far a direction that changes no value may lead
+LONGEST_FIRST_STEP = 100.0  # in x_scale
+FARTHEST = 100.0  # in radii: how far a direction that changes no value may lead
 OVERSHOOT = 3.0  # of the radius, beyond which a direction is computed again
 GROWTH = 2.0
 DECAY = 0.3  # of the damping after a full step; each further one multiplies that again
@@ -21,10 +23,14 @@ SHORT = 0.5  # a step cut below this raises the damping
 DAMPING_SHARE = 0.2  # of what would have given that step
 
 
+def first_radius(x_scale: XScale, x: Vector) -> float:
+    return max(1.0, min(x_scale.norm(x), LONGEST_FIRST_STEP))
+
+
 class Regularisation:
     def __init__(self, radius: float) -> None:
         """`radius` is in units of x_scale, and infinite for affine values."""
-        self._radius, self._reach = radius, min(radius, FAR)
+        self._radius, self._reach = radius, min(radius, FARTHEST)
         self._shift = Shift()
         self._damping, self._decay = 0.0, DECAY
 
@@ -52,7 +58,9 @@ class Regularisation:
     ) -> bool:
         """Factor an assembled system. `unit` is a small change in the merit."""
         self._x_scale, self._metric = x_scale, 1 / (x_scale * x_scale)
-        self._least = least = max(self._damping, unit / np.square(FAR * self._reach))
+        self._least = least = max(
+            self._damping, unit / np.square(FARTHEST * self._reach)
+        )
         typical = unit
         if hessian is not None:
             typical = max(unit, float(np.abs(hessian.diagonal() / self._metric).max()))

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import bsr_array, csr_array
 
-from .._linalg.low_rank import LowRank, Term
+from .._linalg.low_rank import LowRank, Update
 from .._linalg.pattern import GrowingPattern, long_rows
 from .._linalg.products import is_dense, scale_rows, with_entries
 from .._typing import Matrix, Vector
@@ -76,7 +76,7 @@ class Mixer:
             return whole
         # Their outer products would fill the matrix.
         long = np.sqrt(np.abs(loads[is_long]))[:, None] * along[is_long].toarray()
-        term = Term(long, np.diag(np.where(loads[is_long] < 0, 1.0, -1.0)))
+        term = Update(long, np.diag(np.where(loads[is_long] < 0, 1.0, -1.0)))
         return LowRank(np.zeros(jacobian.shape[1]), (term,), sparse=whole)
 
     def _aligned(self, hessian: Matrix, *factors: Matrix) -> Matrix:

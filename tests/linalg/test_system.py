@@ -11,7 +11,7 @@ from scipy.sparse import csr_array, diags_array, eye_array, issparse, vstack
 
 from minimax_optimize import minimize_max
 from minimax_optimize._linalg import NewtonMatrix, Shift, make_partition, make_system
-from minimax_optimize._linalg.low_rank import LowRank, Term
+from minimax_optimize._linalg.low_rank import LowRank, Update
 from minimax_optimize._linalg.pattern import long_rows
 
 SPARSE_SOLVERS = ["scipy", pytest.param("cholmod", marks=pytest.mark.cholmod)]
@@ -88,7 +88,7 @@ def in_form_for(solver, terms):
         return terms
     base = np.full(terms.hessian.shape[0], np.pi)
     values, axes = np.linalg.eigh(dense(terms.hessian) - np.diag(base))
-    return replace(terms, hessian=LowRank(base, (Term(axes.T, np.diag(1 / values)),)))
+    return replace(terms, hessian=LowRank(base, (Update(axes.T, np.diag(1 / values)),)))
 
 
 def assembled(solver, terms, labels):

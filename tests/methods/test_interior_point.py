@@ -113,7 +113,7 @@ def test_variable_metric_is_bfgs(sparse, room, monkeypatch):
         batches.append(matrices.shape)
 
     monkeypatch.setattr(bfgs, "bfgs_update", record)
-    monkeypatch.setattr(bfgs, "_DENSE_ENTRIES", room)
+    monkeypatch.setattr(bfgs, "fits_dense_elements", lambda m, n: m * n * n <= room)
     res = solve(**{**arguments("maximum", sparse), "hess": None})
     assert_solved(res, default_value("maximum"))
     expected = (14, 2, 2) if sparse else (14 if room else 1, 15, 15)

@@ -16,7 +16,7 @@ from ..._problem.iterate import Iterate, Outcome, Reason, Run
 from ..._problem.problem import Problem
 from ..._problem.tolerance import Tolerance
 from ..._steps.limits import Horizon, stall_test
-from ..._steps.line_search import backtrack, cut
+from ..._steps.line_search import ARMIJO, backtrack, cut
 from .model import Model, Modeller
 from .planner import AIM, Plan, Planner
 from .search import Search, Trial, raised_penalties
@@ -24,7 +24,6 @@ from .subproblem import Multipliers
 
 _REJECTIONS = 40  # for one step
 _DEEPEST_CUT = 0.35  # of the radius, by one rejection inside the domain
-_ARMIJO = 1e-4
 _FINEST = 1e-9  # of x: a shorter step that fails has met noise
 _SHORT_STEPS = 5  # in a row, towards the constraints
 _MEMORY, _UPHILL = 2, 3.0  # iterates, and the most predicted falls that F may rise
@@ -120,7 +119,7 @@ class Loop:
     def _iterate(self, fun: float) -> Iterate:
         (point, rows), m = self._problem.split(self._point), self._problem.pieces.m
         weights, pulls, _ = self._multipliers
-        iterate = Iterate(point, fun, weights[:m], pulls, extras={"mu": 0.0})
+        iterate = Iterate(point, fun, weights[:m], pulls, mu=0.0)
         if rows is not None:
             iterate.constraint_point, iterate.constraint_multipliers = rows, weights[m:]
             iterate.feasible = self._problem.is_feasible(rows)
@@ -188,7 +187,7 @@ class Loop:
                 parts = self._planner.subproblem, plan.program
                 trial = search.corrected(trial, *parts, self._modeller.x_scale.values)
             slope = share * search.slope
-            if trial.rise <= slack + model.noise - _ARMIJO * slope:
+            if trial.rise <= slack + model.noise - ARMIJO * slope:
                 ratio = _ratio(trial, share * search.predicted, slack, model.noise)
                 self._region.accept(plan.stride, share, ratio, trial.is_bent)
                 self._past.append(model.fun)

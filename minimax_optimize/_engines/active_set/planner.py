@@ -21,10 +21,8 @@ _LEVELS = 0.01  # of a step's energy: what the curvature in the levels may add
 _EXACT_DAMPING = 1e-9  # beside the usual one
 _PROGRAMS = 12  # for one step
 _NORMAL = 0.1  # of a step's energy: if the violations take more, damping cannot help
-_HELD, _TRIFLING = (
-    0.1,
-    1e-5,
-)  # the damping's energy: beside the error, and the tolerance
+_HELD = 0.1  # the damping's energy, beside the error
+_TRIFLING = 1e-5  # the same, beside the tolerance
 
 
 class Plan(NamedTuple):

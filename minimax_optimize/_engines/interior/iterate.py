@@ -14,7 +14,7 @@ def weights_at(pieces: Pieces, state: State) -> Weights:
 
 
 def iterate_at(equations: Equations, state: State, model: Model, mu: float) -> Iterate:
-    iterate = Iterate(state.point, model.fun, model.weights, extras={"mu": mu})
+    iterate = Iterate(state.point, model.fun, model.weights, mu=mu)
     if (bounds := equations.bounds) is not None:
         duals = state.duals[state.duals.size - bounds.variables.size :]
         iterate.bound_multipliers = bounds.transpose(duals)

@@ -18,8 +18,8 @@ from ..._typing import EPS, FAR, Vector
 from .barrier import centred_slacks
 from .model import Model
 
-_CRAMPED = 0.1  # of a planned slack
-_OFF_CENTRE = 1e3  # how far s u may be from μ, after a level was recentred
+CRAMPED = 0.1  # of a planned slack
+OFF_CENTRE = 1e3  # how far s u may be from μ, after a level was recentred
 
 
 class Assembled(Protocol):
@@ -106,7 +106,7 @@ class Levels:
         lift, slacks = trial.lift + shared, planned.copy()
         slacks[:count] -= trial.errors
         groups.add(slacks[:count], shared)
-        cramped = groups.max(_CRAMPED * planned[:count] - slacks[:count]) > 0
+        cramped = groups.max(CRAMPED * planned[:count] - slacks[:count]) > 0
         trial.lift, trial.slacks = lift, slacks
         if not cramped.any():
             trial.rise = self.rise(lift, slacks)
@@ -130,8 +130,8 @@ class Levels:
         levels = self._state.levels + trial.lift
         if trial.is_recentred:
             centre = self._mu / trial.slacks
-            np.maximum(duals, centre / _OFF_CENTRE, out=duals)
-            centre *= _OFF_CENTRE
+            np.maximum(duals, centre / OFF_CENTRE, out=duals)
+            centre *= OFF_CENTRE
             np.minimum(duals, centre, out=duals)
         if trial.is_recentred or not self._problem.outer.linear:
             duals = balanced(self._problem, duals, levels)

@@ -12,24 +12,19 @@ import numpy as np
 from ..._problem.problem import Problem
 from ..._problem.scales import XScale
 from ..._steps.equations import Equations, State
-from ..._steps.regularisation import Regularisation
+from ..._steps.regularisation import Regularisation, first_radius
 from ..._typing import Vector
 from .direction import AffineStep, Step, affine_step, corrector
 from .hidden_constraints import HiddenConstraints
 from .model import Model
 from .schedule import Schedule
 
-LONGEST_FIRST_STEP = 100.0  # in x_scale
 FACTORISATIONS = 6  # for one step
 SOFTENING = 0.3  # after each full step
 SOFTEST = 1e-3
 _MANY_GROUPS = 500  # among which a few are always off centre
 _CORRECTORS = 2
 _STEADINESS = 30.0
-
-
-def first_radius(x_scale: XScale, x: Vector) -> float:
-    return max(1.0, min(x_scale.norm(x), LONGEST_FIRST_STEP))
 
 
 def softened(softness: float, length: float, longest: float) -> float:
@@ -91,7 +86,7 @@ class Newton:
         steady = steadying(problem, state, model, self._x_scale.values)
         extra = self._hidden.damping + steady
         hessian = model.hessian
-        equations.assemble(problem, state, hessian)
+        equations.assemble(state, hessian)
         unit = model.gap / state.slacks.size
         if not regularisation.factor(
             equations.system, self._x_scale.values, hessian, unit, extra
@@ -100,7 +95,7 @@ class Newton:
         if regularisation.corrects_inertia and self._softness < 1:
             if hessian is None:
                 return True
-            equations.assemble(problem, state, hessian * self._softness)
+            equations.assemble(state, hessian * self._softness)
             return regularisation.soften(equations.system, self._softness, extra)
         return True
 

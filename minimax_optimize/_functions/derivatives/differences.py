@@ -198,9 +198,7 @@ class Differences:
                 if not (silent := silent & (changes == 0) & (moved == x + steps)).any():
                     break
         if has_woken:
-            self._too_large = np.full(
-                x.size, -1.0
-            )  # so that the steps are fitted again
+            self._too_large = np.full(x.size, -1.0)  # to fit the steps again
         return has_woken
 
     def _broken_columns(self, response: Vector, values: Vector) -> Mask | None:

@@ -21,7 +21,7 @@ from typing import Self
 
 import numpy as np
 
-from ..._linalg.low_rank import LowRank, Term
+from ..._linalg.low_rank import LowRank, Update
 from ..._linalg.products import dot, transposed_product
 from ..._typing import Indices, Matrix, Vector
 from ..function import Point
@@ -65,7 +65,7 @@ class _Pairs:
         core = np.eye(2 * k)
         core[::2, ::2] = -(rows[:, 0] @ steps.T)
         core[::2, 1::2], core[1::2, ::2] = -later, -later.T
-        self.matrix = LowRank(d, (Term(rows.reshape(2 * k, -1), core),))
+        self.matrix = LowRank(d, (Update(rows.reshape(2 * k, -1), core),))
 
     def _next_slot(self) -> int:
         """Many long pairs cost more than they save, until the run has proved slow."""

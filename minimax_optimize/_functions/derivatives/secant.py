@@ -13,6 +13,7 @@ variable in its own typical length.
 
 import numpy as np
 
+from ..._linalg.products import row_dots
 from ..._typing import Vector
 
 _SAFE_COSINE = 0.1  # between r and s; below it BFGS is preferred
@@ -21,18 +22,14 @@ _LEAST_BFGS_COSINE = 1e-3
 _DEEPEST_SHRINK = 0.1
 
 
-def _rowwise(a: Vector, b: Vector) -> Vector:
-    return np.einsum("ik,ik->i", a, b)
-
-
 def _shrink(matrices: Vector, y: Vector, predicted: Vector) -> Vector:
     """Scale down the matrices whose misfit is mostly one of size; return the new Bs."""
-    agreement, size = _rowwise(y, predicted), _rowwise(predicted, predicted)
+    agreement, size = row_dots(y, predicted), row_dots(predicted, predicted)
     ratio = agreement / size
     # Scaling removes (1 − ratio)² |Bs|² of the squared misfit.
     removed = (1 - ratio) ** 2 * size
     explains = (
-        (ratio > 0) & (ratio < 1) & (_rowwise(y, y) - ratio * agreement < removed)
+        (ratio > 0) & (ratio < 1) & (row_dots(y, y) - ratio * agreement < removed)
     )
     if not explains.any():
         return predicted
@@ -43,12 +40,12 @@ def _shrink(matrices: Vector, y: Vector, predicted: Vector) -> Vector:
 
 def _safer_choice(s: Vector, y: Vector, r: Vector, fallback: Vector) -> Vector:
     """Return BFGS's c where its curvatures agree in sign, and otherwise `fallback`."""
-    predicted, least = y - r, _LEAST_BFGS_COSINE**2 * _rowwise(s, s)
-    seen, modelled = _rowwise(s, y), _rowwise(s, predicted)
+    predicted, least = y - r, _LEAST_BFGS_COSINE**2 * row_dots(s, s)
+    seen, modelled = row_dots(s, y), row_dots(s, predicted)
     usable = (
         (seen * modelled > 0)
-        & (seen**2 > least * _rowwise(y, y))
-        & (modelled**2 > least * _rowwise(predicted, predicted))
+        & (seen**2 > least * row_dots(y, y))
+        & (modelled**2 > least * row_dots(predicted, predicted))
     )
     bfgs = y + np.sqrt(np.abs(seen / modelled))[:, None] * predicted
     return np.where(usable[:, None], bfgs, fallback)
@@ -68,15 +65,15 @@ def secant_update(
     involved = np.abs(r) > error * lengths
     r *= involved
     direction = s * involved
-    along, size = _rowwise(r, s), _rowwise(direction, direction)
-    useful = size > 1e-8 * _rowwise(s, s)
-    squared_cosine = along * along / (_rowwise(r, r) * size)
+    along, size = row_dots(r, s), row_dots(direction, direction)
+    useful = size > 1e-8 * row_dots(s, s)
+    squared_cosine = along * along / (row_dots(r, r) * size)
     c = r.copy()
     if (risky := np.flatnonzero(useful & ~(squared_cosine > _SAFE_COSINE**2))).size:
         tolerable = squared_cosine[risky, None] > _LEAST_COSINE**2
         fallback = np.where(tolerable, r[risky], direction[risky])
         c[risky] = _safer_choice(s[risky], y[risky], r[risky], fallback)
-    c *= np.where(useful, 1 / _rowwise(c, s), 0.0)[:, None]
+    c *= np.where(useful, 1 / row_dots(c, s), 0.0)[:, None]
     r -= 0.5 * along[:, None] * c
     half = (r / lengths)[:, :, None] * (c / lengths)[:, None, :]
     matrices += half
@@ -87,7 +84,7 @@ def secant_start(matrices: Vector, s: Vector, y: Vector, lengths: Vector) -> Non
     """Give empty matrices the curvature seen along s, in every direction."""
     s = np.broadcast_to(s, y.shape)
     metric = 1 / (lengths * lengths)
-    curvature = _rowwise(s, y) / _rowwise(s, s * metric)
+    curvature = row_dots(s, y) / row_dots(s, s * metric)
     usable = np.isfinite(curvature) & ~matrices.any(axis=(1, 2))
     # A gradient entry that did not change belongs to a variable that enters linearly.
     diagonal = np.where(usable[:, None] & (y != 0), curvature[:, None] * metric, 0.0)

@@ -23,8 +23,8 @@ from ..._problem.iterate import Reason
 from ..._problem.problem import Problem
 from ..._problem.scales import spread
 from ..._problem.tolerance import hidden_change
-from ..._steps.scales import Scales
 from ..._typing import EPS, Matrix, Vector
+from ..scales import Scales
 from .surrogate import Smoothed, Surrogate
 
 _REFACTORISATIONS = 6

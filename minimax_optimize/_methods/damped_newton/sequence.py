@@ -11,9 +11,9 @@ import numpy as np
 from ..._functions.function import Point
 from ..._problem.iterate import Iterate, Outcome, Reason, Run
 from ..._problem.problem import Problem
-from ..._steps.scales import Scales
 from ..._steps.stall import StallTest
 from ..._typing import Vector
+from ..scales import Scales
 from .detour import Detour
 from .model import DeadEnd, Model, Newton
 from .search import Move, descend, extrapolate, halve
@@ -61,7 +61,7 @@ class _Sequence:
     def _loop(self, model: Model) -> Run:
         move: Move | None = None
         ending: Vector | None = None  # the weights with which this stage ends
-        while not self._scales.has_diverged(model.point, model.fun):
+        while not self._scales.horizon.is_passed(model.point.x, model.fun):
             model = self._undamped(model)
             if self._has_converged(model):
                 last = self._iterate(model, model.next_weights)

@@ -9,8 +9,8 @@ from ..._problem.iterate import Iterate
 from ..._problem.problem import Problem
 from ..._problem.scales import spread
 from ..._problem.tolerance import Tolerance, hidden_change
-from ..._steps.scales import Scales
 from ..._typing import Vector
+from ..scales import Scales
 from .oracle import Answer
 
 _SMALL_MOVE = 1e-3  # relative to x

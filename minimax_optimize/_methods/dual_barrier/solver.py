@@ -14,10 +14,10 @@ from ..._linalg.products import dot, irregular
 from ..._problem.iterate import Iterate, Outcome, Reason, Run
 from ..._problem.problem import Problem
 from ..._problem.tolerance import Tolerance
-from ..._steps.scales import Scales
-from ..._steps.secant import estimate_hessian
 from ..._typing import TINY, Vector
+from ..first_hessian import estimate_hessian
 from ..options import CommonOptions, require_between
+from ..scales import Scales
 from .bracket import Bracket
 from .certificate import global_bound
 from .oracle import Answer, BuiltInOracle, UserOracle
@@ -219,7 +219,7 @@ class _Solver:
             if k == next_recovery:
                 yield from self._recover(recovery, y)
                 next_recovery += max(_RECOVERY_INTERVAL, int(_RECOVERY_SHARE * k))
-            if self._scales.has_diverged(bracket.point, bracket.upper):
+            if self._scales.horizon.is_passed(bracket.point.x, bracket.upper):
                 return Reason.UNBOUNDED
             stalled = progress.has_stalled(k, bracket)
             if is_due := stalled or bracket.is_closed(bracket.dual, _TRIES[tries]):

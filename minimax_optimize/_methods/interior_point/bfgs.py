@@ -22,21 +22,17 @@ from ..._functions.derivatives.quasi_newton import (
     QuasiNewton,
     SparseElementUpdates,
     SummedUpdates,
+    fits_dense_elements,
 )
 from ..._functions.function import Point
-from ..._linalg.products import entries, is_dense
+from ..._linalg.products import entries, is_dense, row_dots
 from ..._typing import EPS, Indices, Matrix, Vector
 
-_DENSE_ENTRIES = 1_000_000  # beyond this, one matrix follows the weighted sum
 _LEAST_COSINE = 1e-8
 
 
-def _rowwise(a: Vector, b: Vector) -> Vector:
-    return np.einsum("ik,ik->i", a, b)
-
-
 def _norms(rows: Vector) -> Vector:
-    return np.sqrt(_rowwise(rows, rows))
+    return np.sqrt(row_dots(rows, rows))
 
 
 def _squares(rows: Vector, divisors: Vector) -> Vector:
@@ -54,18 +50,18 @@ def bfgs_update(
     along s, such as the zero that each starts as, first becomes a scaled identity.
     """
     s, lengths = np.broadcast_to(s, y.shape), np.broadcast_to(lengths, y.shape)
-    size, change, curvature = _norms(s / lengths), _norms(y * lengths), _rowwise(s, y)
+    size, change, curvature = _norms(s / lengths), _norms(y * lengths), row_dots(s, y)
     usable = (curvature > _LEAST_COSINE * size * change) & (change > error) & (size > 0)
     old, s, y, lengths, size, change, curvature = (
         array[usable] for array in (matrices, s, y, lengths, size, change, curvature)
     )
     image = np.einsum("ijk,ik->ij", old, s)
-    fresh = ~(_rowwise(s, image) > _LEAST_COSINE * size * _norms(image * lengths))
+    fresh = ~(row_dots(s, image) > _LEAST_COSINE * size * _norms(image * lengths))
     if fresh.any():
         diagonal = (change / size)[fresh, None] / lengths[fresh] ** 2
         old[fresh] = diagonal[:, :, None] * np.eye(s.shape[1])
         image[fresh] = diagonal * s[fresh]
-    modelled = _rowwise(s, image)
+    modelled = row_dots(s, image)
     gamma = np.where(fresh, 1.0, np.maximum(modelled / curvature, 1.0))
     old -= _squares(image, modelled)
     matrices[usable] = old / gamma[:, None, None] + _squares(y, curvature)
@@ -159,6 +155,6 @@ def make_bfgs(gradients: Gradients, jacobian: Matrix) -> QuasiNewton:
     m, n = jacobian.shape
     if not is_dense(jacobian):
         return SparseBFGS(gradients, jacobian)
-    if m * n * n <= _DENSE_ENTRIES:
+    if fits_dense_elements(m, n):
         return DenseBFGS(gradients, (m, n))
     return SummedBFGS(gradients)

@@ -42,14 +42,9 @@ class NewtonEquations:
         self._lengths, self._hessian, self._damping = lengths, hessian, damping
         self.metric = 1 / (lengths * lengths)
         self._slopes = problem.outer.gradient(levels)
-        matrix = problem.pieces.newton_matrix(state.point.jacobian, v)
-        matrix.hessian = hessian
         bend = problem.outer.hessian(levels)
-        if bend is not None and bend.ndim == 2:
-            matrix.level_hessian = bend
-        elif bend is not None:
-            known = 0.0 if matrix.level_diagonal is None else matrix.level_diagonal
-            matrix.level_diagonal = known + np.maximum(bend, 0.0)
+        matrix = problem.pieces.newton_matrix(state.point.jacobian, v, bend)
+        matrix.hessian = hessian
         self._system.assemble(matrix)
 
     def factor(self, shift: float = 0.0) -> bool:

@@ -32,9 +32,9 @@ from ..._problem.iterate import Iterate, Outcome, Reason, Run
 from ..._problem.problem import Problem
 from ..._problem.scales import spread
 from ..._problem.tolerance import Tolerance, hidden_change
-from ..._steps.scales import Scales
 from ..._steps.stall import StallTest
 from ..._typing import Matrix, Vector
+from ..scales import Scales
 from .barriers import BARRIERS
 from .bfgs import make_bfgs
 from .descent import Descent, Trial
@@ -93,7 +93,7 @@ class Solver:
                 self._problem.function, start.point, start.multipliers
             )
             mu = min(self._mu_for(max(fall, noise)), self._first_mu)
-            return self._run(start.point, max(mu, iterate.extras["mu"]))
+            return self._run(start.point, max(mu, iterate.mu or 0.0))
 
         return Outcome(reason, iterate, resume=resume)
 
@@ -112,7 +112,7 @@ class Solver:
                 self._iterations += 1
             if is_solved:
                 return self._claim(Reason.CONVERGED, iterate)
-            if self._scales.has_diverged(state.point, iterate.fun):
+            if self._scales.horizon.is_passed(state.point.x, iterate.fun):
                 return Outcome(Reason.UNBOUNDED, iterate)
 
             mu = self._next_mu(state.mu, found, gain)
@@ -169,9 +169,11 @@ class Solver:
             known = groups.spread(groups.sum(found.multipliers)) > 0
             u = np.where(known, found.multipliers, u)
         u = u * groups.spread(outer.gradient(state.maxima) / groups.sum(u))
-        extras = {"mu": float(state.mu), "restarts": self._restarts}
+        extras = {"restarts": self._restarts}
         fun = outer.value(state.maxima)
-        return Iterate(state.point, fun, pieces.fold(u), extras=extras)
+        return Iterate(
+            state.point, fun, pieces.fold(u), mu=float(state.mu), extras=extras
+        )
 
     def _next_mu(self, mu: float, found: Estimate, gain: float) -> float:
         """Step 7, with a floor that follows from the accuracy wanted."""

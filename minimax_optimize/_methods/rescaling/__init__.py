@@ -30,11 +30,11 @@ from ..._problem.iterate import Run
 from ..._problem.multipliers import read_multipliers
 from ..._problem.problem import Problem
 from ..._problem.tolerance import Tolerance
-from ..._steps.scales import Scales
 from ..._typing import Vector
 from ..damped_newton import AlgorithmBox, Stages, minimise_stages, natural_width
 from ..method import Method
 from ..options import CommonOptions, require_between, require_choice
+from ..scales import Scales
 from .transforms import TRANSFORMS, make_surrogate
 from .updates import NewtonRescaling, PrimalDualRescaling, describe
 

@@ -7,9 +7,8 @@ from ..._typing import EPS, Vector
 
 
 def _length(vector: Vector) -> float:
-    return float(
-        norm(vector, check_finite=False)
-    )  # does not square, so cannot overflow
+    # SciPy's norm does not square, so it cannot overflow.
+    return float(norm(vector, check_finite=False))
 
 
 class Metric:

@@ -12,11 +12,11 @@ from ..._problem.active_gradient import ActiveGradients
 from ..._problem.iterate import Iterate, Outcome, Reason, Run
 from ..._problem.problem import Problem
 from ..._problem.tolerance import Tolerance, hidden_change
-from ..._steps.scales import Scales
-from ..._steps.secant import estimate_hessian
 from ..._steps.stall import StallTest
 from ..._typing import EPS, TINY, Vector
+from ..first_hessian import estimate_hessian
 from ..options import CommonOptions, require_between
+from ..scales import Scales
 from .bundle import Bundle, Sample
 from .metric import Metric
 from .search import Line
@@ -139,7 +139,7 @@ class _Solver:
                 sample = self._sample(trial.point, self._top(trial.point))
                 step = max(trial.step, step / 10)
             yield self._iterate
-            if self._scales.has_diverged(point, self._iterate.fun):
+            if self._scales.horizon.is_passed(point.x, self._iterate.fun):
                 return Reason.UNBOUNDED
         return Reason.CONVERGED if self._is_solved() else Reason.STALLED
 

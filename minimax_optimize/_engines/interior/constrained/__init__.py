@@ -6,9 +6,9 @@ duals, like the pieces and the bounds. Newton's method is applied to
     Σ u_i ∇p_i + Σ u_k ∇c_k + Σ y_k ∇c_k = 0,    Σ_{i in g} u_i = ∂h/∂z_g,
     c_E = 0,    c_I + s = 0,    s u = μ,
 
-so that all multipliers move at once (`equations`). The bounds always hold, and the
-levels stay above their pieces. Only the constraints need not hold at an iterate. Their
-weighted residual is the *violation* θ.
+so that all multipliers move at once (`_steps.constrained_equations`). The bounds always
+hold, and the levels stay above their pieces. Only the constraints need not hold at an
+iterate. Their weighted residual is the *violation* θ.
 
 Where the constraints are affine and the values convex quadratics, this is Mehrotra's
 method (1992): his start (`linear_start`), his predictor and corrector, and the further

@@ -170,8 +170,7 @@ class _Loop:
     def _iterate(self, model: Model) -> Iterate:
         problem, state, equations = self._problem, self._state, self._equations
         (own, rows), m = problem.split(state.point), problem.pieces.m
-        extras = {"mu": self._schedule.mu}
-        iterate = Iterate(own, model.fun, model.weights[:m], extras=extras)
+        iterate = Iterate(own, model.fun, model.weights[:m], mu=self._schedule.mu)
         if equations.bounds is not None:
             duals = state.duals[equations.of_bounds]
             iterate.bound_multipliers = equations.bounds.transpose(duals)

@@ -13,14 +13,12 @@ from ...._steps.constrained_equations import (
     ConstrainedState,
     Residuals,
 )
-from ...._steps.regularisation import Regularisation
+from ...._steps.regularisation import LONGEST_FIRST_STEP, Regularisation, first_radius
 from ...._typing import Matrix, Vector
 from ..hidden_constraints import HiddenConstraints
 from ..model import Model
 from ..newton import (
     FACTORISATIONS,
-    LONGEST_FIRST_STEP,
-    first_radius,
     softened,
     steadying,
 )

@@ -20,6 +20,7 @@ from ...._steps.constrained_equations import (
     Residuals,
 )
 from ...._steps.equations import longest_step
+from ...._steps.line_search import ARMIJO
 from ...._typing import Vector
 from ..levels import Levels, Trial
 from ..model import Model
@@ -29,7 +30,6 @@ from .newton import Plan
 from .scales import Scales
 
 _TRIALS = 40
-_ARMIJO = 1e-4
 _SHORTEST = 1e-5  # share of a step that is meant to lower θ
 _CORRECTIONS = 4
 _CONVERGING = 0.9  # what a correction may leave of the errors
@@ -90,7 +90,7 @@ class Search:
             is_descent = filter_.wants_descent(theta, slope, length)
             found, is_taken = self._attempt(filter_, length, is_descent, not count)
             if is_taken:
-                has_fallen = found.trial.rise <= _ARMIJO * length * slope < 0
+                has_fallen = found.trial.rise <= ARMIJO * length * slope < 0
                 if theta > 0 and not (is_descent or has_fallen):
                     filter_.add(self._here)
                 return found
@@ -106,7 +106,7 @@ class Search:
         """Try one length. The first may rise by the noise, and may be corrected."""
         direction, theta = self._plan.step.direction, self._here.violation
         noise = self._model.noise * is_first
-        armijo = _ARMIJO * length * self._plan.slope + noise
+        armijo = ARMIJO * length * self._plan.slope + noise
         needed = armijo if is_descent else noise - MARGIN * theta
         hoped = armijo if is_descent or not theta else np.inf
         dx, planned = length * direction.dx, self._state.slacks + length * direction.ds

@@ -13,19 +13,16 @@ from ...._functions.function import Point
 from ...._linalg import Partition
 from ...._problem.problem import Problem
 from ...._steps.equations import Equations, State, balanced
+from ...._steps.line_search import ARMIJO, CONVERGING, OUTSIDE_CUT
 from ...._typing import EPS, FAR, Mask, Vector
 from ..barrier import centred_slacks
+from ..levels import CRAMPED, OFF_CENTRE
 from ..merit import DUAL_LEAD
 from .blocks import Blocks
 from .plan import Plan
 
 _ROUNDS = 6
-_ARMIJO = 1e-4
 _CUT = 0.3  # what a backtrack leaves of a step
-_OUTSIDE_CUT = 0.1  # where the values are not finite
-_CONVERGING = 0.5  # what a correction may leave of the merit's excess
-_CRAMPED = 0.1  # of a planned slack
-_OFF_CENTRE = 1e3  # how far s u may be from μ, after the levels were recentred
 
 
 @dataclass(slots=True)
@@ -81,7 +78,7 @@ class Search:
             dx = _part(blocks.variables.spread(taken), direction.dx)
             lift = _part(blocks.groups.spread(taken), direction.dz)
             planned = state.slacks + _part(blocks.slacks.spread(taken), direction.ds)
-            needed = np.where(moves, _ARMIJO * taken * plan.slope + noise, np.inf)
+            needed = np.where(moves, ARMIJO * taken * plan.slope + noise, np.inf)
             trial = self._try(dx + bend, lift, planned + bent_room, needed)
             pending &= ~(trial.rise <= needed)
             if not pending.any():
@@ -91,7 +88,7 @@ class Search:
             # A correction can level the pieces, but not lower their weighted mean.
             hope = self._rise(lift, planned) + blocks.pieces.sum(duals * trial.errors)
             bends = pending & ~trial.is_outside & (hope <= needed) & (remaining > 1)
-            bends &= trial.rise - hope < _CONVERGING * excess
+            bends &= trial.rise - hope < CONVERGING * excess
             if bends.any():
                 more, room = self._correction(trial, planned + bent_room, bends)
                 bends &= self._size(more) <= self._size(dx)
@@ -100,7 +97,7 @@ class Search:
             excess = np.where(bends, trial.rise - hope, np.inf)
             bend[blocks.variables.spread(cuts)] = 0.0
             bent_room[blocks.slacks.spread(cuts)] = 0.0
-            cut = np.where(trial.is_outside, _OUTSIDE_CUT, _CUT)
+            cut = np.where(trial.is_outside, OUTSIDE_CUT, _CUT)
             lengths = np.where(cuts, cut * lengths, lengths)
         if trial.is_outside.any():
             return None
@@ -151,7 +148,7 @@ class Search:
         slacks[:count] -= errors
         groups.add(slacks[:count], shared)
         rise = self._rise(lift, slacks)
-        recentred = blocks.pieces.any(slacks[:count] < _CRAMPED * planned[:count])
+        recentred = blocks.pieces.any(slacks[:count] < CRAMPED * planned[:count])
         recentred |= ~(rise <= needed) & np.isfinite(needed)
         if recentred.any():
             self._recentre(lift, slacks, recentred)
@@ -177,7 +174,7 @@ class Search:
         lengths = np.fmin(plan.dual_step, DUAL_LEAD * taken)
         duals = state.duals + _part(spread(lengths), plan.direction.du)
         centre = spread(plan.mu) / trial.slacks
-        near = np.clip(duals, centre / _OFF_CENTRE, centre * _OFF_CENTRE)
+        near = np.clip(duals, centre / OFF_CENTRE, centre * OFF_CENTRE)
         duals = np.where(spread(trial.is_recentred), near, duals)
         levels = state.levels + trial.lift
         duals = balanced(self._problem, duals, levels)

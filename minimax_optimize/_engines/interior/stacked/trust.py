@@ -8,7 +8,7 @@ from ...._steps.equations import Equations, State
 from ...._steps.regularisation import (
     DAMPING_SHARE,
     DECAY,
-    FAR,
+    FARTHEST,
     GROWTH,
     OVERSHOOT,
     SHORT,
@@ -32,7 +32,7 @@ class Trust:
     ) -> None:
         """`reach` is how far each block may have to move, in units of x_scale."""
         self._problem, self._equations, self._blocks = problem, equations, blocks
-        self._radius = _FIRST_RADIUS * np.minimum(reach, FAR)
+        self._radius = _FIRST_RADIUS * np.minimum(reach, FARTHEST)
         self._softness = np.ones(blocks.count)
         self._damping = np.zeros(blocks.count)
         self._decay = np.full(blocks.count, DECAY)
@@ -51,10 +51,10 @@ class Trust:
         """Assemble and factor. `unit` is a small change in each merit."""
         self._x_scale, metric = x_scale, 1 / (x_scale * x_scale)
         system, spread = self._equations.system, self._blocks.variables.spread
-        least = np.maximum(self._damping, unit / (FAR * self._radius) ** 2)
+        least = np.maximum(self._damping, unit / (FARTHEST * self._radius) ** 2)
         self._shift = np.where(active, least, _AT_REST)
         self.indefinite = np.zeros(active.size, bool)
-        self._equations.assemble(self._problem, state, hessian)
+        self._equations.assemble(state, hessian)
         if system.factor(spread(self._shift) * metric + extra):
             return True
         pieces, bounds = self._problem.pieces, self._equations.bounds
@@ -69,7 +69,7 @@ class Trust:
         softness = np.where(self.indefinite, self._softness, 1.0)
         if hessian is not None and softness.min() < 1:
             softened = scale_rows(hessian, spread(softness))
-            self._equations.assemble(self._problem, state, softened)
+            self._equations.assemble(state, softened)
         self._shift = np.maximum(self._shift, -_MARGIN * softness * lowest)
         diagonal, size = spread(self._shift) * metric + extra, np.abs(matrix.diagonal())
         return any(system.factor(diagonal + guard * size) for guard in _GUARDS)

@@ -15,11 +15,9 @@ from .._problem.scales import (
     value_scale,
 )
 from .._problem.tolerance import Tolerance
+from .._steps.limits import Horizon
+from .._steps.regularisation import Regularisation, first_radius
 from .._typing import Matrix, Vector
-from .regularisation import Regularisation
-
-_DIVERGED = 1e20  # beside the scales at the start
-_LARGEST_RADIUS = 100.0  # at the start, in units of x_scale
 
 
 class Scales:
@@ -33,7 +31,7 @@ class Scales:
         self.weight = total_weight(problem)
         self.x, self._rows = XScale(problem, start.x), (~steep).astype(float)
         self.x.fit(jacobian, None, self.value / self.weight, self._rows)
-        self._x_limit = _DIVERGED * max(1.0, np.abs(start.x).max(), self.x.values.max())
+        self.horizon = Horizon(start.x, self.x.values, tolerance.first_fun, self.value)
 
     def refit(self, point: Point, hessian: Matrix | None, change: float) -> None:
         """Fit x_scale to an iterate, for a typical `change` in F."""
@@ -45,7 +43,7 @@ class Scales:
         return np.maximum(np.abs(x - self._problem.start.x), self.x.values)
 
     def regularisation(self) -> Regularisation:
-        radius = min(max(self.x.norm(self._problem.start.x), 1.0), _LARGEST_RADIUS)
+        radius = first_radius(self.x, self._problem.start.x)
         return Regularisation(math.inf if self._problem.function.affine else radius)
 
     def slope_damping(self, point: Point, weights: Vector) -> Vector | float:
@@ -60,7 +58,3 @@ class Scales:
     def negligible(self, fun: float) -> float:
         """Return a fall of F that is no progress, although it exceeds the tolerance."""
         return self._tolerance.negligible(fun)
-
-    def has_diverged(self, point: Point, fun: float) -> bool:
-        size = max(1.0, abs(self._tolerance.first_fun), self.value)
-        return fun < -_DIVERGED * size or np.abs(point.x).max() > self._x_limit
