@@ -203,3 +203,13 @@ def test_a_symmetric_start_of_a_mixture_takes_the_interior_engine():
 
     assert first_barrier(np.zeros(6)) > 0
     assert first_barrier([0.1, 0.3, 0.6, -4, -1, 0]) == 0
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_run_does_not_linger_at_a_minimum_of_zero(seed):
+    """Eight steps reach the rounding of F, where further ones only scatter it."""
+    problem = problems.random_quadratic(30, 20, 7, rng=seed)
+    res = minimize_max(**problem.arguments(), engine="active-set")
+    assert res.success
+    assert abs(res.fun) < 1e-13
+    assert res.nit <= 15

@@ -145,9 +145,10 @@ class Loop:
         if not error <= aim + model.noise * (_NOISE_GOAL if is_falling else 1.0):
             return False
         # Coarse rounding of x scatters F, so the best of some steps is well below one.
-        is_coarse = (
-            error > _COARSE * abs(model.fun) + aim and model.gradient_error is None
-        )
+        # An F that rounding cannot tell from zero has no digits to gain.
+        size = abs(model.fun)
+        is_coarse = error > _COARSE * size + aim and size > model.noise
+        is_coarse &= model.gradient_error is None
         self._coarse_steps += 1
         is_done = self._coarse_steps > _COARSE_STEPS or self._problem.stacked.is_noisy
         return is_done or not is_coarse
