@@ -78,7 +78,8 @@ class Examination:
                 self.is_misled |= is_known and curvature.is_overrated
             self.is_smooth = function.affine or curvature.is_parabolic
             if curvature.may_have_left_a_valley and self._has_coarse_differences():
-                self.error_at_best = min(self.error_at_best, self.error)
+                left_open = min(self.error + self._hidden(), here.ceiling)
+                self.error_at_best = min(self.error_at_best, left_open)
                 self.error = np.inf
                 return
             if self.error < np.inf or (self.error_at_best < np.inf and is_known):
