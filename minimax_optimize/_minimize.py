@@ -323,8 +323,8 @@ def minimize_max(
     ``engine``
         ``"active-set"`` takes dense steps of sequential quadratic programming, and
         ``"interior"`` those of an interior-point method. ``"auto"`` (default) begins
-        with the one that is predicted to be cheaper, and turns to ``"interior"`` if
-        the other gets no further.
+        with the one that is predicted to suit the problem. A small dense problem goes
+        on with the other if that one gets no further.
     ``initial_multipliers``
         The ``multipliers`` of a similar problem, for a warm start from its ``x``.
 
