@@ -253,8 +253,8 @@ class Supervisor:
         if not problem.is_feasible(rows):
             return None
         # A distant probe may have met another valley, which the user has not asked for.
-        is_probe = incumbent.fun < self._lowest - margin
-        if is_probe and self._crosses_a_hill(iterate, point.x, margin):
+        was_only_probed = self._lowest >= iterate.fun - 10 * margin
+        if was_only_probed and self._crosses_a_hill(iterate, point.x, margin):
             return None
         lower = replace(iterate, point=point, fun=incumbent.fun, constraint_point=rows)
         return None if self._is_outgrown(Outcome(Reason.CONVERGED, lower)) else lower

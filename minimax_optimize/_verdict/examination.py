@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._linalg.products import dot, irregular
+from .._typing import Vector
 from .balance import Balance, dual_bound
 from .curvature import Curvature
 from .neighbourhood import Neighbourhood
@@ -12,6 +13,7 @@ _SETTLED = 4.0  # tolerances: a bound within these needs no better multipliers
 _HELD = 1e-3  # of a direction's stiffness: what curvature may have at a vertex
 _CREDIBLE = 1e4  # a reach, beside the guessed scale
 _BEST_DIFFERENCES = 1e-7  # their error, beside the terms
+_USELESS_DIFFERENCES = 1e-5  # the same, when it can no longer count as noise
 _NEARLY = 1e3  # clear falls: a bound within these is worth better multipliers
 _FIRM = 1e-11  # D, beside the rows' own diagonal
 _STEPS = 2  # that refine the multipliers
@@ -45,9 +47,7 @@ class Examination:
             if self.error <= max(_SETTLED * here.tolerance, enough):
                 return
         hessian = function.known_hessian(here.point, here.weights)
-        diagonal = (
-            here.tolerance / np.minimum(here.reach, _CREDIBLE * here.lengths) ** 2
-        )
+        diagonal = here.tolerance / self._credible_reach() ** 2
         for remaining in reversed(range(_PASSES)):
             is_known = hessian is not None and bool(hessian.diagonal().any())
             if not (balance := Balance(here, hessian, diagonal, unused)).exists:
@@ -78,9 +78,7 @@ class Examination:
                 self.is_misled |= is_known and curvature.is_overrated
             self.is_smooth = function.affine or curvature.is_parabolic
             if curvature.may_have_left_a_valley and self._has_coarse_differences():
-                left_open = min(self.error + self._hidden(), here.ceiling)
-                self.error_at_best = min(self.error_at_best, left_open)
-                self.error = np.inf
+                self._allow_for_a_valley()
                 return
             if self.error < np.inf or (self.error_at_best < np.inf and is_known):
                 if (curvature.silent != silent & ~unused).any():
@@ -120,21 +118,33 @@ class Examination:
         credible = dot(here.loads, here.sizes) * np.abs(dx / here.lengths).max() ** 2
         return bool(dot(dx * dx, balance.diagonal) + credible <= -_HELD * dot(dx, tilt))
 
-    def _hidden(self) -> float:
-        """Return what the errors of differences can gain within the reach."""
+    def _credible_reach(self) -> Vector:
+        return np.minimum(self._here.reach, _CREDIBLE * self._here.lengths)
+
+    def _hidden(self, reach: Vector) -> float:
+        """Return what the errors of differences can gain within this reach."""
         here = self._here
         if here.doubt is None or here.function.is_noisy:
             return 0.0
-        return dot(here.doubt, np.where(here.fixed, 0.0, here.reach))
+        return dot(here.doubt, np.where(here.fixed, 0.0, reach))
 
     def _has_coarse_differences(self) -> bool:
         here = self._here
-        return not self._hidden() <= _BEST_DIFFERENCES * dot(here.loads, here.sizes)
+        terms = dot(here.loads, here.sizes)
+        return not self._hidden(here.reach) <= _BEST_DIFFERENCES * terms
+
+    def _allow_for_a_valley(self) -> None:
+        """Grant the error only at best, and add what the floor may still fall."""
+        here, hidden = self._here, self._hidden(self._credible_reach())
+        if hidden <= _USELESS_DIFFERENCES * dot(here.loads, here.sizes):
+            left_open = min(self.error + hidden, here.ceiling)
+            self.error_at_best = min(self.error_at_best, left_open)
+        self.error = np.inf
 
     def _allow_for_differences(self, bound: float) -> None:
         here = self._here
         if here.doubt is None or here.function.is_noisy:
             return
-        bound, hidden = min(bound, here.ceiling), self._hidden()
+        bound, hidden = min(bound, here.ceiling), self._hidden(here.reach)
         if bound <= here.clear + hidden and not self._has_coarse_differences():
             self.error_at_best = min(self.error_at_best, bound + hidden, here.ceiling)

@@ -21,6 +21,7 @@ _AGREEMENT = 0.2
 _QUARTERINGS = 2
 _EXTENSION = 5.0
 _LOPSIDED = 0.03  # an odd term, beside the even one
+_CLIFF = 10.0  # a drop of the Lagrangian, beside the change that a walk aims at
 
 
 class FoundLower(Exception):
@@ -129,6 +130,11 @@ class Line:
         low = max(2 * here.tolerance, rise / 50)
         return sign * size_step(change, step, self._longest, low, 10 * rise)
 
+    def _drops_behind(self, end: float, rise: float) -> bool:
+        """Whether a walk has ended at a cliff, which no step of it could resolve."""
+        behind = [p.rise for step, p in self._probes.items() if 1 < step / end < 2]
+        return min(behind, default=0.0) < self._at(end).rise - _CLIFF * rise
+
     def follow(self, step: float, rise: float) -> float:
         """Look both ways for a change of about `rise`, and return what F may gain."""
         here, ends = self._here, self._ends
@@ -142,6 +148,8 @@ class Line:
             step = abs(end)
         # F has fallen, and only a violation that no bend has removed speaks against it.
         if any(probe.fall > here.clear for probe in self._probes.values()):
+            return np.inf
+        if any(self._drops_behind(end, rise) for end in ends):
             return np.inf
         inside = [s for s, probe in self._probes.items() if probe.rise < np.inf]
         a, b = min(ends[0], max([0.0, *inside])), max(ends[1], min([0.0, *inside]))

@@ -97,7 +97,7 @@ class Units:
         )
 
 
-def run(seed, **options):
+def run(seed, nudge=0.0, **options):
     """Return what the problem is like, the result, and the outcome."""
     rng = np.random.default_rng(seed)
     n, is_curved, exact = int(rng.integers(1, 7)), *rng.integers(2, size=2)
@@ -147,7 +147,7 @@ def run(seed, **options):
         )
     res = minimize_max(
         [units.function(part, factors[0], level) for part in parts[:goals]],
-        units.scale * rng.choice([0.0, 1.0]),
+        units.scale * (rng.choice([0.0, 1.0]) + nudge),
         jac=[units.jacobian(p, factors[0]) for p in parts[:goals]] if exact else None,
         over={k: part.over for k, part in enumerate(parts[:goals])},
         constraints=constraints,

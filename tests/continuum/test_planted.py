@@ -15,4 +15,6 @@ def test_no_false_status_and_few_failures(first):
 
 
 def test_coarse_differences_do_not_hide_a_narrow_valley():
-    assert run(669, maxiter=2000)[2] in ("solved", "failed")
+    """Its slope is 1e-8 of F, so rounding still hides it from 1 run in 16."""
+    outcomes = [run(669, 1e-13 * k, maxiter=2000)[2] for k in range(36)]
+    assert sum(outcome in ("solved", "failed") for outcome in outcomes) >= 29, outcomes

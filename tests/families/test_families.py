@@ -26,6 +26,19 @@ def test_a_vast_estimate_of_the_hessian_grants_no_success(name, seed):
     assert_true_verdict(name, seed)
 
 
+def test_very_coarse_differences_do_not_count_as_noise():
+    assert_true_verdict("kinks_inside", 25)
+
+
+def test_a_line_that_ends_at_a_cliff_is_not_level():
+    """Two poles meet there, and then part like a square root."""
+    assert_true_verdict("kinks_inside", 215)
+
+
+def test_a_probe_in_another_valley_does_not_hide_a_lower_iterate():
+    assert_true_verdict("kinks_inside", 637)
+
+
 @pytest.mark.parametrize("seed", [46, 80, 227, 352])
 def test_an_inflection_along_the_constraints_is_no_minimum(seed):
     assert_true_verdict("flight", seed)
