@@ -16,7 +16,7 @@ import numpy as np
 from .._functions.sources import find_sources
 from .._methods.method import Method
 from .._problem.iterate import Iterate, Outcome, Reason, Run
-from .._problem.measures import start_iterate
+from .._problem.measures import start_iterate, violation
 from .._problem.problem import Problem
 from .._problem.scales import spread, start_weights
 from .._problem.tolerance import Tolerance
@@ -31,6 +31,7 @@ _MOST_CLAIMS = 100
 _RESTORATIONS = 8
 _REFINEMENTS = 2  # of the noise and of the differences, for one claim
 _WITNESSES = 4
+_NEARER = 0.9999  # a violation, beside one that is claimed to be the least
 _ON_THE_WAY = (0.5, 0.1, 1e-2, 1e-3, 1e-4)
 
 
@@ -62,6 +63,8 @@ class Supervisor:
         self._choose_engines()
         self._reset()
         self._lowest = self._last.fun if self._last.feasible else math.inf
+        #: The iterate of any engine that has violated the constraints least.
+        self._nearest = self._last
 
     def _choose_engines(self) -> None:
         """The choice is made again once the start's Jacobian is known."""
@@ -108,6 +111,8 @@ class Supervisor:
                 self._tolerance.see(self._last.fun)
                 if self._last.feasible:
                     self._lowest = min(self._lowest, self._last.fun)
+                if self._violation(self._last) < self._violation(self._nearest):
+                    self._nearest = self._last
                 if not self._problem.stacked.affine:
                     self._witnesses.append(Witness.of(self._last))
                 yield self._last
@@ -186,11 +191,29 @@ class Supervisor:
         return self._engines[0].run(moved, self._options, self._tolerance)
 
     def _restore(self, claim: Outcome) -> Run:
-        found = yield from restore(self._problem, claim, self._tolerance.tol)
+        problem, tol = self._problem, self._tolerance.tol
+        found = yield from restore(problem, claim, tol)
+        if isinstance(found, Outcome) and self._has_come_nearer(found):
+            found = yield from restore(
+                problem, found._replace(iterate=self._nearest), tol
+            )
         if isinstance(found, Outcome):
             return found._replace(row_factors=None)
         assert claim.resume is not None
         return (yield from claim.resume(found, 0.0))
+
+    def _violation(self, iterate: Iterate) -> float:
+        return violation(self._problem, iterate)
+
+    def _has_come_nearer(self, outcome: Outcome) -> bool:
+        """Whether an earlier iterate speaks against this claim of infeasibility."""
+        if outcome.reason is not Reason.INFEASIBLE:
+            return False
+        constraints, iterate = self._problem.constraints, outcome.iterate
+        assert constraints and iterate and iterate.constraint_point
+        claimed = self._violation(iterate)
+        claimed -= constraints.allowances(iterate.constraint_point).max()
+        return self._violation(self._nearest) < _NEARER * claimed
 
     def _refine(self, only_noise: bool = False) -> bool:
         """Learn more of the noise and the derivatives; False if nothing has changed."""
@@ -236,6 +259,8 @@ class Supervisor:
                 break
         if verdict.outcome.reason.status == 0:
             return Verdict(verdict.outcome, self._lower_incumbent(verdict.outcome))
+        if self._has_come_nearer(verdict.outcome):
+            return Verdict(verdict.outcome._replace(reason=Reason.STALLED))
         return verdict
 
     def _lower_incumbent(self, success: Outcome) -> Iterate | None:
