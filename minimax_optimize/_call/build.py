@@ -28,6 +28,7 @@ from .constraints import join_constraints, list_constraints, read_constraints
 from .derivatives import read_hessian, read_jacobian, require_finite
 from .linear_solver import (
     gains_from_sparsity,
+    has_long_rows,
     limit_memory,
     list_sources,
     select_solver,
@@ -174,12 +175,8 @@ def build_problem(
     if is_mixed and not sparse and requested == "auto":
         requested = "dense"
     solver = select_solver(sources, requested, may_be_wide, solves_systems)
-    if (
-        sparse
-        and constraints is not None
-        and constraints.equality.size
-        and not is_smoothed
-    ):
+    has_rows = constraints is not None and constraints.equality.size > 0
+    if sparse and may_be_wide and (has_rows or has_long_rows(user, first)):
         stage_updates(sources, solver)
     if solver == "low-rank":
         joint = limit_memory(sources)

@@ -42,7 +42,7 @@ def list_sources(
     return sources
 
 
-def _has_long_rows(function: UserFunction, point: Point) -> bool:
+def has_long_rows(function: UserFunction, point: Point) -> bool:
     if not function.sparse:
         return True
     pattern = function.derivatives.pattern
@@ -69,7 +69,7 @@ def _suits_low_rank(source: Source) -> bool:
 
 def _is_wide(sources: list[Source], rows: int) -> bool:
     user, first, _ = sources[0]
-    return first.x.size >= max(_WIDE, _VARIABLES_PER_ROW * rows) and _has_long_rows(
+    return first.x.size >= max(_WIDE, _VARIABLES_PER_ROW * rows) and has_long_rows(
         user, first
     )
 
@@ -89,7 +89,7 @@ def _sparse_work(parts: Sequence[tuple[UserFunction, Point]]) -> float:
     lengths = np.concatenate([_row_lengths(*part) for part in parts])
     # Without a Hessian, a long row may need the pairs of limited memory.
     is_unknown = not user.affine and user.curvature is None
-    needs_pairs = is_unknown and _has_long_rows(user, first)
+    needs_pairs = is_unknown and has_long_rows(user, first)
     return sparse_work(lengths, first.x.size, 2 * PAIRS * needs_pairs)
 
 
@@ -209,7 +209,7 @@ def select_solver(
 
 
 def stage_updates(sources: list[Source], solver: str) -> None:
-    """Choose the secant estimates of a sparse problem with constraints.
+    """Choose the secant estimates of a sparse problem with constraints or long rows.
 
     Restoration factors the constraints' Hessian alone, so it is never of low rank.
     """

@@ -83,6 +83,16 @@ def test_the_low_rank_and_dense_paths_agree(form):
     assert res.constr_violation < 1e-8
 
 
+@pytest.mark.parametrize("solver", ["auto", "dense", "scipy"])
+def test_full_rows_in_a_sparse_jacobian_take_about_as_few_steps(solver):
+    """A diagonal matrix for each of these rows takes about ten times as many."""
+    dense = minimize_max(**BOWLS.call() | FORMS["bounds"])
+    res = minimize_max(**BOWLS.call() | FORMS["sparse jacobian"], linear_solver=solver)
+    assert res.success
+    assert_allclose(res.fun, dense.fun, rtol=1e-8)
+    assert res.nit <= 2 * dense.nit
+
+
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("constant_jac", [True, False])
 @pytest.mark.parametrize(("rank", "limit"), [(30, 0.002), (8, 0.002), (8, None)])

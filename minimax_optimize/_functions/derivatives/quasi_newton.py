@@ -206,13 +206,15 @@ class DenseElementUpdates(_ElementUpdates):
 
 
 class SparseElementUpdates(_ElementUpdates):
-    """A long row has no room for a matrix, and is taken to be separable."""
+    """A long row is taken to be separable, unless all rows are to be `full`."""
 
-    def __init__(self, gradients: Gradients, jacobian: Matrix) -> None:
+    def __init__(
+        self, gradients: Gradients, jacobian: Matrix, full: bool = False
+    ) -> None:
         super().__init__(gradients)
         self._layout = layout = Pattern(jacobian)
         widths = np.diff(layout.indptr)
-        long = long_rows(jacobian)
+        long = long_rows(jacobian) & (not full)
         if np.square(widths[~long], dtype=float).sum() > _SPARSE_ELEMENT_ENTRIES:
             long |= widths > _SPARSE_ELEMENT_ENTRIES / layout.nnz
         self.long = long

@@ -1,10 +1,11 @@
-"""The Hessian of a sparse function under constraints, in up to three stages.
+"""The Hessian of a sparse function with constraints or long rows, in three stages.
 
 1. None, for as long as the Jacobian stays what it was. The function may be affine, and
    a matrix for each of its rows would fill the factor for nothing. Many rows are
    probed for that before the first step.
 2. A secant matrix for each row, and a diagonal one for a long row.
-3. If the long rows prove not to be separable, the sum is measured by differences on a
+3. If the long rows prove not to be separable, those of a small problem get full
+   matrices, as on the dense path. Otherwise the sum is measured by differences on a
    pattern that is looked for. Where that is too full, it is kept in limited memory.
 """
 
@@ -15,7 +16,7 @@ from ..._typing import EPS, Matrix, Vector
 from ..function import Point
 from .curvature import Curvature, Gradients, KeptDifferences
 from .limited_memory import LimitedMemory
-from .quasi_newton import Estimate, SparseElementUpdates
+from .quasi_newton import Estimate, SparseElementUpdates, fits_dense_elements
 
 _ERROR_MARGIN = 10.0  # on the error of differences
 _MISFIT = 0.1  # of the change in the long rows' gradient, that a diagonal may miss
@@ -100,9 +101,12 @@ class StagedUpdates(Estimate):
     def _inseparable(
         self, updates: SparseElementUpdates, point: Point, lengths: Vector
     ) -> Curvature:
+        is_mostly_long = 2 * updates.long.sum() > updates.long.size
+        if is_mostly_long and fits_dense_elements(updates.long.size, point.x.size):
+            assert point.jacobian is not None
+            return SparseElementUpdates(self._gradients, point.jacobian, full=True)
         if (measured := KeptDifferences(self._gradients)).is_sparse(point, lengths):
             return measured
-        is_mostly_long = 2 * updates.long.sum() > updates.long.size
         return LimitedMemory() if self._may_be_low_rank and is_mostly_long else updates
 
     def weighted(self, weights: Vector) -> Matrix | None:
