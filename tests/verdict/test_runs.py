@@ -142,7 +142,8 @@ def test_fun_error_holds_for_a_fit_on_a_box():
         return basis(x, t) @ x - np.log(t[0] + t[1]) * np.sin(t[0])
 
     box, zeros = Bounds([0, 1], [1, 2.5]), np.zeros(len(powers))
-    res = minimize_max(fun, zeros, jac=basis, over=box, absolute=True)
+    # A success grants 100 tol, so this is what the last line may demand.
+    res = minimize_max(fun, zeros, jac=basis, over=box, absolute=True, tol=1e-10)
     assert res.success
     moves = np.random.default_rng(0).normal(size=(2, 1, 100)) * np.geomspace(
         1e-5, 1e-2, 100
