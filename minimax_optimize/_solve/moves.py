@@ -74,7 +74,7 @@ def next_move(
         # After a fall beyond the size of F, the scales of constraints no longer fit.
         is_new_ground = fall > size and lower.constraint_point is not None
         is_crawling = fall < size / 2 and setbacks.lower_points % _PATIENCE == 0
-        if is_new_ground or is_crawling or verdict.is_misled or not claim.resume:
+        if is_new_ground or is_crawling or not claim.resume:
             return Move.RESTART
         return Move.RESUME
     if reason is not Reason.STALLED:

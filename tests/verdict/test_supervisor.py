@@ -70,7 +70,7 @@ DOUBT, KINK = Outcome(Reason.STALLED), Outcome(Reason.KINK)
 MOVES = {
     "success": ([Verdict(Outcome(Reason.CONVERGED))], True, Move.STOP),
     "lower point": ([Verdict(DOUBT, at(0.9))], True, Move.RESUME),
-    "misled": ([Verdict(DOUBT, at(0.9), is_misled=True)], False, Move.RESTART),
+    "misled": ([Verdict(DOUBT, at(0.9), is_misled=True)], False, Move.RESUME),
     "crawling": ([Verdict(DOUBT, at(0.9))] * 3, False, Move.RESTART),
     "doubt": ([Verdict(DOUBT)], False, Move.RESUME),
     "doubt again": ([Verdict(DOUBT)] * 2, False, Move.STOP),
