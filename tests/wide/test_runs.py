@@ -39,6 +39,14 @@ def test_worst_load_compliance_meets_its_linear_lower_bound():
     assert res.fun - (lagrangian + slopes @ (corner - res.x)) < 1e-4 * res.fun
 
 
+@pytest.mark.parametrize(("k", "seed"), [(30, 0), (32, 0), (36, 1), (48, 2)])
+def test_thousands_of_bounds_do_not_spoil_the_last_multipliers(k, seed):
+    """They make μ tiny. Spoilt multipliers cost the verdict hundreds of calls."""
+    res = minimize_max(**worst_load_compliance(k, rng=seed).arguments())
+    assert res.success
+    assert res.nfev <= 400
+
+
 def test_a_nonconvex_problem_with_bounds_ends_at_a_local_minimum():
     call = double_wells(500)
     res = minimize_max(**call)

@@ -20,6 +20,7 @@ from .model import Model
 
 CRAMPED = 0.1  # of a planned slack
 OFF_CENTRE = 1e3  # how far s u may be from μ, after a level was recentred
+_NEAR_THE_GOAL = 100.0  # goals: a gap that a step or two will close
 
 
 class Assembled(Protocol):
@@ -56,6 +57,7 @@ class Levels:
     ) -> None:
         self._problem, self._equations, self._state = problem, equations, state
         self._mu, self._ignored, self._count = mu, model.ignored, problem.pieces.count
+        self._harmless_gap = _NEAR_THE_GOAL * model.goal / self._count
         # Rounding is overestimated, and errors that are excused add up in the slacks.
         function = problem.function
         is_sharp = not (function.affine or function.is_noisy or model.is_differenced)
@@ -129,10 +131,10 @@ class Levels:
         """Return the state at a trial. The `duals` are overwritten."""
         levels = self._state.levels + trial.lift
         if trial.is_recentred:
-            centre = self._mu / trial.slacks
-            np.maximum(duals, centre / OFF_CENTRE, out=duals)
-            centre *= OFF_CENTRE
-            np.minimum(duals, centre, out=duals)
+            # Many bounds make μ tiny. A gap near the goal must not cost the duals.
+            most = max(OFF_CENTRE * self._mu, self._harmless_gap)
+            np.maximum(duals, self._mu / trial.slacks / OFF_CENTRE, out=duals)
+            np.minimum(duals, most / trial.slacks, out=duals)
         if trial.is_recentred or not self._problem.outer.linear:
             duals = balanced(self._problem, duals, levels)
         return State(trial.point, levels, trial.slacks, duals)
