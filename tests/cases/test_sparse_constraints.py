@@ -76,8 +76,10 @@ def test_routing_agrees_with_highs(seed, solver):
     call = routing(12, seed)
     res = minimize_max(**call, linear_solver=solver)
     (rows,) = call["constraints"]
-    dense = [LinearConstraint(rows.A.toarray(), rows.lb, rows.ub)]
-    best = linear_optimum(
+    # HiGHS's tolerances are absolute, and the rounding of these supplies reaches them.
+    unit = abs(rows.ub).max()
+    dense = [LinearConstraint(rows.A.toarray(), rows.lb / unit, rows.ub / unit)]
+    best = unit * linear_optimum(
         call["jac"].toarray(), 0, bounds=call["bounds"], constraints=dense
     )
     assert_solved(res, best)
