@@ -18,6 +18,7 @@ from .record import Witness
 _STEP = 1e-6  # of the guessed scales, unless noise needs more
 _SIGNAL = {False: 1e3, True: 3.0}  # in noise, by whether that is measured
 _SHORTENINGS = 2
+_LONGER = 100.0
 _AGREEMENT, _ROUNDING = 1e-3, 1e-14  # of the terms of J h
 
 
@@ -78,6 +79,11 @@ class Prediction:
         )
         return narrow > self._noise and wide / 30 < narrow < wide / 3
 
+    def _grows(self, dx: Vector, misfit: Vector) -> bool:
+        """Whether the error grows with the step, which unmeasured noise does not."""
+        near, far = (self._size(self._errors(h)[0]) for h in (dx, _LONGER * dx))
+        return far > _LONGER / 3 * max(near, float(misfit.sum()))
+
     def _rises_along(self, dx: Vector) -> bool:
         here = self._here
         lengths = np.maximum(np.abs(dx), _STEP**2 * here.problem.sizes(here.x))
@@ -121,5 +127,5 @@ class Prediction:
             and self._misfit(np.clip(off, -0.1 * room, 0.1 * room)) is None
         ):
             return None
-        reason = Reason.WRONG_JACOBIAN if gives_jacobian else Reason.STALLED
-        return Outcome(reason, name=name)
+        is_wrong = gives_jacobian and (function.is_noisy or self._grows(ahead, misfit))
+        return Outcome(Reason.WRONG_JACOBIAN if is_wrong else Reason.STALLED, name=name)

@@ -1,5 +1,6 @@
 """The verdict alone: points, multipliers, and the status that they must get."""
 
+import zlib
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -222,3 +223,16 @@ def test_a_smooth_minimum_needs_few_calls():
     )
     assert verdict_on(record).outcome.reason is Reason.CONVERGED
     assert record.problem.budget.nfev <= 20
+
+
+def test_noise_that_was_not_measured_is_not_blamed_on_the_jacobian():
+    def reason(seed):
+        def fun(x):
+            return 1 + x + 1e-7 * zlib.crc32(x.tobytes(), seed) / 2**32
+
+        row = Row(fun, [1], [1.0], None, lambda x: [[1]])
+        return verdict_on(record_of(row)).outcome.reason
+
+    reasons = [reason(seed) for seed in range(20)]
+    assert Reason.WRONG_JACOBIAN not in reasons
+    assert all(reason.status == 2 for reason in reasons)
