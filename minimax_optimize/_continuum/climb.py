@@ -6,7 +6,7 @@ as for a difference, costs one call, and its heights are as exact as the values.
 longer move takes a few more steps, or a search along a line.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from .stencil import stencil_of, to_principal_axes
 
 _FIRST_RADIUS, _LARGEST_RADIUS = 1e-4, 0.03  # of a long move
 _FLAT = 1e-2  # of the variation: the fall over a long move, along a level ridge
+_RIDGE = 30.0  # times the narrowest axis: a straight step would slip off its crest
 _WIDER = 3.0  # a second stencil, which tells a parabola from a kink
 _FITTINGS, _STEPS, _SEARCHES, _CLOSINGS = 6, 12, 3, 14
 _TRUSTED = 0.1  # of the variation: the most that a Newton step may promise
@@ -88,7 +89,10 @@ class Climber:
         return inside, self._heights(peaks, inside[:, None] + spans)
 
     def fit_frames(self, peaks: Peaks) -> None:
-        """Keep the axes along which each is a parabola; none if it has a kink."""
+        """Keep the axes along which each is a parabola, and on a ridge those across it.
+
+        A peak with a kink keeps none.
+        """
         d = peaks.centres.shape[1]
         stencil = stencil_of(d)
         offsets = np.vstack((stencil.offsets, _WIDER * stencil.offsets))
@@ -97,18 +101,24 @@ class Climber:
             heights = self._sample(peaks, offsets)[1]
             narrow, wide = np.split(heights[:, 1:] - heights[:, :1], 2, axis=1)
             bends, axes = np.linalg.eigh(stencil.fit(narrow)[1])
-            peaks.frames = axes.swapaxes(1, 2) @ peaks.frames
+            turned = replace(peaks, frames=axes.swapaxes(1, 2) @ peaks.frames)
             factors = np.sqrt(peaks.target / np.abs(bends))
-            factors = np.fmin(factors, _LARGEST_RADIUS / peaks.radii)
+            factors = np.fmin(factors, _LARGEST_RADIUS / turned.radii)
             if not remaining or (np.abs(np.log(factors)) < 1).all():
                 break
-            peaks.frames *= factors.clip(_RESCALING**-2, _RESCALING)[:, :, None]
-        wider = np.einsum("kia,kij,kja->ka", axes, stencil.fit(wide)[1], axes)
+            factors = factors.clip(_RESCALING**-2, _RESCALING)[:, :, None]
+            # At right angles, the axes lie across a ridge or along it, and never mix.
+            _, lengths, directions = np.linalg.svd(turned.frames * factors)
+            peaks.frames = lengths[:, :, None] * directions
+        bends, wider = (
+            np.einsum("kii->ki", stencil.fit(rises)[1]) for rises in (narrow, wide)
+        )
         growth = wider / bends / _WIDER**2
         level = _FLAT * peaks.variation[:, None] * peaks.radii**2
         is_bent = -bends > np.maximum(level, 10 * peaks.noise[:, None])
         has_kink = (is_bent & ~(growth > 0.8)).any(1, keepdims=True)
-        peaks.frames *= (is_bent & (growth < 1.2) & ~has_kink)[:, :, None]
+        is_across = peaks.radii < _RIDGE * peaks.radii.min(1, keepdims=True)
+        peaks.frames *= (is_bent & (growth < 1.2) & is_across & ~has_kink)[:, :, None]
         peaks.heights = heights[:, 0]
 
     def climb(self, peaks: Peaks) -> Mask:

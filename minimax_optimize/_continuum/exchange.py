@@ -3,7 +3,8 @@
 The problem on finitely many points t is a relaxation. So if x solves it, and a scan
 finds nothing higher at x, then x solves the whole problem. Otherwise the peaks of that
 scan join the points, and the next round starts with what this one has learnt. Only a
-claim that the scan bears out is put to the verdict.
+claim that the scan bears out is put to the verdict. A local minimum of the relaxation
+must also pass the test of `escape`.
 
 Where n + 1 peaks fix x, as in most uniform fits, this is Remez's exchange and converges
 quadratically. With fewer it converges linearly at best, since a peak escapes its point
@@ -34,6 +35,7 @@ from .._solve.supervisor import Relaxation, Supervisor, first_tolerance
 from .._typing import Vector
 from .candidate import Candidate
 from .family import Continuum
+from .pairs import Pairs
 from .policy import Policy
 from .report import Report
 from .selection import Selection
@@ -106,15 +108,22 @@ class Exchange:
             if status in (0, 3) and latest.is_settled:
                 latest = self._confirm(latest)
             self._show(latest)
+            if self._round.follows and status == 2 and not self._is_a_start(latest):
+                # On a narrow ridge, the scan at the start may have stopped short.
+                self._rescan_base([scan.peaks for scan in latest.scans])
             is_rejected, is_better = not self._is_a_start(latest), self._keep(latest)
             if status in (1, 99):
                 return outcome
-            if latest.is_settled and status in _VERDICTS:
-                return self._grant(outcome, latest)
             # A followed peak that splits is a kink, which may have stopped the round.
             is_stuck = not (self._round.follows or outcome.reason is Reason.OUTGROWN)
-            if latest.is_settled and is_stuck:
-                return outcome
+            if latest.is_settled:
+                if status in (0, 3) and self._surveyor.escapes(latest):
+                    policy.require_following()
+                    self._selection.forget_peaks()
+                elif status in _VERDICTS:
+                    return self._grant(outcome, latest)
+                elif is_stuck:
+                    return outcome
             policy.update(latest.misfit, latest.holding_count, is_better, is_rejected)
             if policy.has_stalled:
                 return Outcome(Reason.OUTGROWN)
@@ -210,9 +219,11 @@ class Exchange:
         self._round = self._selection.next_round(base, latest, self._policy.follow)
         if self._is_above(start_iterate(self._round.problem).fun, base):
             # The scan there has missed a peak.
-            rows = [sample.pairs for sample in self._round.samples]
-            self._base = self._surveyor.rescan(base, rows)
-            self._best = self._base if self._best is base else self._best
+            self._rescan_base([sample.pairs for sample in self._round.samples])
+
+    def _rescan_base(self, hints: list[Pairs]) -> None:
+        old, self._base = self._base, self._surveyor.rescan(self._base, hints)
+        self._best = self._base if self._best is old else self._best
 
     def _show(self, latest: Candidate) -> None:
         if self._table is None:

@@ -1,8 +1,8 @@
 """Follow peaks as x moves, so that the height of each is a smooth function of x.
 
-A peak is not followed along a level ridge, where its place means nothing, nor at a
-kink, nor once its climbs keep failing. Its height is always the value at some t, and so
-never above the true maximum.
+A peak is not followed along a ridge, where its place means little, nor at a kink, nor
+once its climbs keep failing. Its height is always the value at some t, and so never
+above the true maximum.
 """
 
 from typing import NamedTuple

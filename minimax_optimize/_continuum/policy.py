@@ -21,7 +21,7 @@ class Policy:
         self.follow = False
         #: Whether fixed points would do too, so that following must pay quickly.
         self.is_on_trial = False
-        self._following_has_failed = False
+        self._following_has_failed = self._must_follow = False
         #: The least misfit so far, after each round that has left one.
         self._least: list[float] = []
         self._idle = 0
@@ -34,6 +34,10 @@ class Policy:
     def has_stalled(self) -> bool:
         return self._idle >= _PATIENCE or self.rounds >= _MOST_ROUNDS
 
+    def require_following(self) -> None:
+        """Fixed points have been seen to make false minima."""
+        self._must_follow = True
+
     def update(
         self, misfit: float, peaks: int, is_better: bool, is_rejected: bool
     ) -> None:
@@ -41,7 +45,8 @@ class Policy:
         least, is_settled = self._least, misfit <= 1
         before = least[-1] if least else math.inf
         self.rounds += 1
-        self._idle = 0 if is_better or misfit < before / 2 else self._idle + 1
+        is_closer = misfit < before / 2 and not (is_settled and self._must_follow)
+        self._idle = 0 if is_better or is_closer else self._idle + 1
         if not is_settled:
             least.append(min(misfit, before))
         is_few = peaks <= _FEW and (peaks <= self._n or is_rejected)
@@ -52,7 +57,9 @@ class Policy:
         else:
             is_slow = len(least) > _SPAN and least[-1] > _SLOW * least[-1 - _SPAN]
         self._following_has_failed |= self.follow and (is_settled or is_slow)
-        if self._following_has_failed:
+        if self._must_follow:
+            self.follow = True
+        elif self._following_has_failed:
             self.follow = not is_settled and self._idle >= _RETRY
         else:
             self.follow |= is_slow

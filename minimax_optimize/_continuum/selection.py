@@ -1,7 +1,7 @@
 """Which rows each round gets: a grid, and every peak that was worth a row so far.
 
 No peak gives way to a later one. That alone is sure to converge, and where peaks hold x
-from two sides, it is also far quicker.
+from two sides, it is also far quicker. They go only once they have trapped x.
 """
 
 from typing import Any
@@ -37,6 +37,9 @@ class WorkingSet:
         self._each = max(max(_GRID_ROWS, 4 * self._full) // functions, _FEWEST)
         self._outline: np.ndarray | None = None
         self._set_grid(_LEAST_POINTS if n >= _WIDE else self._full)
+        self.forget_peaks()
+
+    def forget_peaks(self) -> None:
         self._peaks = self._grid.only(slice(0))
 
     def _set_grid(self, count: int) -> None:
@@ -109,6 +112,10 @@ class Selection:
     def add_peaks(self, scans: list[Scan]) -> None:
         for own, scan in zip(self._sets, scans, strict=True):
             own.add_peaks(scan)
+
+    def forget_peaks(self) -> None:
+        for own in self._sets:
+            own.forget_peaks()
 
     def first_round(self, scans: list[Scan]) -> tuple[Round, Any]:
         """Return it with its ``initial_multipliers``."""

@@ -1,6 +1,7 @@
 """Scan all families at the iterates of the rounds, within the limits of the run."""
 
 import math
+from functools import partial
 from typing import Any
 
 from .._functions.budget import Budget, LimitReached
@@ -9,6 +10,7 @@ from .._problem.measures import start_iterate
 from .._problem.tolerance import Tolerance
 from .._typing import Vector
 from .candidate import Candidate, judge
+from .escape import escapes
 from .family import Continuum
 from .pairs import Pairs
 from .rounds import Round
@@ -112,3 +114,16 @@ class Surveyor:
         self._confirmed = new = self.rescan(old, is_fine=True)
         self._is_fine |= new.misfit > _MISSED * max(old.misfit, 1)
         return new
+
+    def escapes(self, here: Candidate) -> bool:
+        """Whether x may be a minimum only of the round's rows; see `escape`."""
+        hints, budget = [here.rows, [scan.peaks for scan in here.scans]], self._budget
+
+        def scan_at(place: int, x: Vector) -> Scan:
+            return self._scans(x, hints, self._maxfev)[place]
+
+        with budget.limited(self._maxfev, None):
+            return any(
+                escapes(here, j, budget, partial(scan_at, j))
+                for j in range(len(here.scans))
+            )

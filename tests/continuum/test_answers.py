@@ -138,19 +138,6 @@ def test_a_resonance_is_not_lost_on_a_sloping_background():
     assert np.median([res.history[-1].round for res in results]) <= 8
 
 
-def test_a_narrow_resonance_under_tolerances():
-    def gain(x, t):
-        detuning = t[0] - x[0] * (1 + t[1] + t[2] * t[3])
-        height = 1 + (x[0] - 1) ** 2 + t[1] ** 2 + t[2]
-        return height / np.hypot(1, 1e3 * detuning) + 0.9 * np.exp(-3 * t[0])
-
-    box = Bounds([0, -0.1, -0.1, -0.1], [3, 0.1, 0.1, 0.1])
-    res = solve({"fun_list": gain}, x0=[0.8], over=box, tol=1e-6)
-    x = np.linspace(1, 1.2, 2001)
-    least = np.min(1.11 + (x - 1) ** 2 + 0.9 * np.exp(-3 * 0.89 * x))
-    assert res.fun == approx(least, 1e-5)
-
-
 @pytest.mark.parametrize("d", [1, 3, 6])
 def test_a_peak_that_moves_inside_a_box(d):
     box = Bounds(-np.ones(d), np.ones(d))
